@@ -131,7 +131,7 @@ def _mistaken(movements: list[str]) -> Iterator[tuple[str, dict[str, str]]]:
     yield from (("A lone wrong one", {a: b}) for a, b in permutations(movements, 2))
 
 
-def _rejections(case: tuple[Recording, list[Recording]]) -> dict[str, float]:
+def _rejections(case: tuple[Recording, list[Recording]]) -> dict[str, np.ndarray]:
     """What stands in for another class is taken from the second repetition, so no two are equal."""
     model, found = flexor.train(case[0]), {}
     for sitting in case[1]:
@@ -142,8 +142,8 @@ def _rejections(case: tuple[Recording, list[Recording]]) -> dict[str, float]:
             parts = [held[actual, first + (actual != asked)] for asked, actual in made.items()]
             labels = np.repeat(list(made), [len(part) for part in parts])
             verdict = Controller(model).calibrate(np.concatenate(parts), labels)
-            found.setdefault(kind, []).append(100 * (not verdict))
-    return {kind: np.mean(each) for kind, each in found.items()}
+            found.setdefault(kind, []).append([not verdict, not verdict or bool(verdict.doubtful)])
+    return {kind: 100 * np.mean(each, axis=0) for kind, each in found.items()}
 
 
 def mistakes() -> None:
@@ -157,8 +157,9 @@ def mistakes() -> None:
         "Envelopes, other days": list(zip(first_days, other_days, strict=True)),
     }
     found = [over(each, _rejections) for each in cases.values()]
-    rows = [[kind, *(np.mean([it[kind] for it in f]) for f in found)] for kind in found[0][0]]
-    print_table("Calibrations rejected, in %", ["Mistake", *cases], rows)
+    for at, title in enumerate(("rejected", "rejected, or accepted with a doubt")):
+        rows = [[k, *(np.mean([it[k][at] for it in f]) for f in found)] for k in found[0][0]]
+        print_table(f"Calibrations {title}, in %", ["Mistake", *cases], rows)
 
 
 def _first_degrees_ms(model: Model, controller: Controller, sitting: Recording) -> list[float]:

@@ -95,10 +95,16 @@ typedef struct {
     int32_t cost_q4;
 } flx_placing;
 
-#define FLX_AS_LABELLED UINT32_MAX
+/* Class `made` stood in for `asked`, and if they were swapped, that one for it. Zeros are none. */
+typedef struct {
+    uint32_t asked, made;
+    bool swapped;
+} flx_mistake;
 
-/* The likeliest place for all the movements that were heard, or for `heard` taken as `known`. */
-flx_placing flx_find_placing(const flx_calibrator *calibrator, uint32_t heard, uint32_t known);
+/* The likeliest place for the movements that were heard. Its cost is `below_q4` if no place costs
+ * less. Costs with a `mistake` compare only with each other. */
+flx_placing flx_find_placing(const flx_calibrator *calibrator, const flx_mistake *mistake,
+                             int32_t below_q4);
 /* How far the levels of class `heard` are from those expected of `known`. */
 int32_t flx_level_cost_q4(const flx_calibrator *calibrator, const flx_placing *placing,
                           uint32_t heard, uint32_t known);

@@ -119,7 +119,7 @@ static flx_calibration_result conclude(flx_calibrator *calibrator) {
     if (result.verdict != FLX_ACCEPTED) {
         return result;
     }
-    flx_placing placing = flx_find_placing(calibrator, FLX_AS_LABELLED, 0);
+    flx_placing placing = flx_find_placing(calibrator, NULL, INT32_MAX);
     if ((result = flx_judge_levels(calibrator, &placing)).verdict != FLX_ACCEPTED) {
         return result;
     }

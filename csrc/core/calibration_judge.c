@@ -6,7 +6,7 @@
 #define LEAST_EFFORT 8
 /* A class is clearly nearer if the other distance is so many sixteenths of its own, and a margin.
  */
-#define UNHEARD_LEVELS_Q4 22
+#define LONE_MISTAKE_Q4 22
 #define UNHEARD_PATTERN_Q4 48
 #define SWAPPED_LEVELS_Q4 20
 #define SWAPPED_PATTERN_Q4 24
@@ -17,6 +17,12 @@
 /* Two classes are alike at such a fraction of the squared distance that they had. */
 #define ALIKE_IF_NEARER 4
 #define ALIKE_ANYWAY 24
+
+/* More movements than this hold the band in its place, and are judged there by their patterns. */
+#define MOST_SUPPOSED 6
+#define MISTAKE_MARGIN_Q4 16
+/* By channels: a mistake was made if it leaves under so many sixteenths of the misfit. */
+static const uint8_t MISTAKE_FITS_Q4[8] = {0, 2, 4, 6, 7, 8, 9, 10};
 
 static const flx_calibration_result accepted = {.verdict = FLX_ACCEPTED};
 
@@ -64,11 +70,40 @@ static uint32_t instead_of_rest(const flx_calibrator *calibrator, const flx_plac
     return clearly_less(least_q4, own_q4, ALIKE_Q4, LEVEL_MARGIN_Q4) ? likest : 0;
 }
 
+/* Some turn of a band makes a wrong movement pass for the right one, so each mistake that might
+ * have been made is given its own best turn. Few channels fit one by chance more easily. */
+static flx_calibration_result suppose_mistakes(const flx_calibrator *calibrator,
+                                               uint32_t movements) {
+    uint32_t channels = flx_clamp(calibrator->controller->model.used_channels, 1, 8);
+    int32_t honest_q4 = flx_find_placing(calibrator, &(flx_mistake){0}, INT32_MAX).cost_q4;
+    int32_t least_q4 = movements == 1
+                           ? (honest_q4 - LEVEL_MARGIN_Q4) * 16 / LONE_MISTAKE_Q4
+                           : (honest_q4 - MISTAKE_MARGIN_Q4) / 16 * MISTAKE_FITS_Q4[channels - 1];
+    flx_calibration_result result = accepted;
+    for (uint32_t asked = 1; asked < calibrator->classes; asked++) {
+        for (uint32_t made = 1; made < calibrator->classes && flx_was_heard(calibrator, asked);
+             made++) {
+            bool both = flx_was_heard(calibrator, made);
+            for (int swapped = 0; swapped <= (both && asked < made) && made != asked; swapped++) {
+                flx_mistake mistake = {asked, made, swapped};
+                int32_t cost_q4 = flx_find_placing(calibrator, &mistake, least_q4).cost_q4;
+                if (cost_q4 < least_q4) {
+                    least_q4 = cost_q4;
+                    result = about(calibrator,
+                                   both && !swapped ? FLX_REJECTED_ALIKE : FLX_REJECTED_WRONG,
+                                   asked, made);
+                }
+            }
+        }
+    }
+    return result;
+}
+
 flx_calibration_result flx_judge_levels(const flx_calibrator *calibrator,
                                         const flx_placing *placing) {
     const struct flx_class *learnt = calibrator->controller->model.classes->each;
     bool rested = flx_was_heard(calibrator, 0);
-    uint32_t other = rested ? instead_of_rest(calibrator, placing) : 0, movements = 0, last = 0;
+    uint32_t other = rested ? instead_of_rest(calibrator, placing) : 0, movements = 0;
     if (other != 0) {
         return about(calibrator, FLX_REJECTED_WRONG, 0, other);
     }
@@ -82,18 +117,8 @@ flx_calibration_result flx_judge_levels(const flx_calibrator *calibrator,
             return about(calibrator, FLX_REJECTED_NO_EFFORT, k, 0);
         }
         movements++;
-        last = k;
     }
-    /* Some turn of a band makes a lone movement pass for any, so each is given its best turn. */
-    int32_t least_q4 = placing->cost_q4;
-    for (uint32_t k = 1; movements == 1 && k < calibrator->classes; k++) {
-        int32_t cost_q4 = flx_find_placing(calibrator, last, k).cost_q4;
-        other = cost_q4 < least_q4 ? k : other;
-        least_q4 = cost_q4 < least_q4 ? cost_q4 : least_q4;
-    }
-    return clearly_less(least_q4, placing->cost_q4, UNHEARD_LEVELS_Q4, LEVEL_MARGIN_Q4)
-               ? about(calibrator, FLX_REJECTED_WRONG, last, other)
-               : accepted;
+    return movements <= MOST_SUPPOSED ? suppose_mistakes(calibrator, movements) : accepted;
 }
 
 static void score_values(const flx_calibrator *calibrator) {
@@ -193,6 +218,7 @@ static bool is_mistaken(const flx_calibrator *calibrator, const flx_placing *pla
 
 flx_calibration_result flx_judge_patterns(const flx_calibrator *calibrator,
                                           const flx_placing *placing) {
+    flx_calibration_result result = accepted;
     flx_heard *heard = calibrator->heard;
     flx_move_centres(calibrator, 0, true);
     for (uint32_t k = 1; k < calibrator->classes; k++) {
@@ -220,6 +246,8 @@ flx_calibration_result flx_judge_patterns(const flx_calibrator *calibrator,
         if (other != 0 && is_mistaken(calibrator, placing, k, other)) {
             return about(calibrator, FLX_REJECTED_WRONG, k, other);
         }
+        result.movements |=
+            heard[k].recognised ? 0 : flx_class_movements(calibrator->controller, k);
     }
-    return accepted;
+    return result;
 }

@@ -39,14 +39,14 @@ static int32_t expected_q8(const flx_model *model, const flx_placing *placing,
     return blended(placing, levels[c].level_q8, levels[neighbour].level_q8);
 }
 
-int32_t flx_level_cost_q4(const flx_calibrator *calibrator, const flx_placing *placing,
-                          uint32_t heard, uint32_t known) {
+/* Each channel's level in class `heard`, less that expected of `known`. */
+static void find_gaps(const flx_calibrator *calibrator, const flx_placing *placing, uint32_t heard,
+                      uint32_t known, int16_t *gap_q8) {
     const flx_model *model = &calibrator->controller->model;
     uint32_t channels = model->used_channels, failed = channels;
     const flx_class_level *levels = levels_of(model, placing->source) + known * channels;
     const int32_t *heard_q8 = flx_heard_levels_q8(calibrator, heard);
-    int16_t gap_q8[FLX_MAX_CHANNELS], pull_q4[FLX_MAX_CHANNELS];
-    int32_t total_q8 = 0, cost_q4 = 0;
+    int32_t total_q8 = 0;
     for (uint32_t c = 0; c < channels; c++) {
         uint32_t from = round_ring(c + placing->step, channels);
         int32_t gap = heard_q8[from] - expected_q8(model, placing, levels, c);
@@ -60,11 +60,63 @@ int32_t flx_level_cost_q4(const flx_calibrator *calibrator, const flx_placing *p
         int32_t gap = c == failed ? shared_q8 : gap_q8[c];
         gap_q8[c] = (int16_t)(gap - (heard != 0 && known != 0 ? shared_q8 * SHARED_Q4 >> 4 : 0));
     }
+}
+
+static int32_t cost_of_gaps_q4(const flx_model *model, const int16_t *gap_q8) {
+    int16_t pull_q4[FLX_MAX_CHANNELS];
+    int32_t cost_q4 = 0;
     flx_pulls_q4(model, gap_q8, pull_q4);
-    for (uint32_t c = 0; c < channels; c++) {
+    for (uint32_t c = 0; c < model->used_channels; c++) {
         cost_q4 += gap_q8[c] * pull_q4[c] >> 8;
     }
     return flx_clamp(cost_q4, 0, MOST_COST_Q4);
+}
+
+int32_t flx_level_cost_q4(const flx_calibrator *calibrator, const flx_placing *placing,
+                          uint32_t heard, uint32_t known) {
+    int16_t gap_q8[FLX_MAX_CHANNELS];
+    find_gaps(calibrator, placing, heard, known, gap_q8);
+    return cost_of_gaps_q4(&calibrator->controller->model, gap_q8);
+}
+
+static uint32_t made_for(const flx_mistake *mistake, uint32_t asked) {
+    return asked == mistake->asked                      ? mistake->made
+           : asked == mistake->made && mistake->swapped ? mistake->asked
+                                                        : asked;
+}
+
+/* Of all the movements that were heard. A change that they share is the electrodes', and counts
+ * once. It gives up at `enough_q4`. */
+static int32_t cost_of_all_q4(const flx_calibrator *calibrator, const flx_placing *placing,
+                              const flx_mistake *mistake, int32_t enough_q4) {
+    const flx_model *model = &calibrator->controller->model;
+    uint32_t channels = model->used_channels, count = 0;
+    int32_t total_q8[FLX_MAX_CHANNELS];
+    int16_t gap_q8[FLX_MAX_CHANNELS], drift_q8[FLX_MAX_CHANNELS];
+    for (uint32_t k = 1; k < calibrator->classes; k++) {
+        if (flx_was_heard(calibrator, k)) {
+            find_gaps(calibrator, placing, k, made_for(mistake, k), gap_q8);
+            for (uint32_t c = 0; c < channels; c++) {
+                total_q8[c] = (count > 0 ? total_q8[c] : 0) + gap_q8[c];
+            }
+            count++;
+        }
+    }
+    for (uint32_t c = 0; c < channels; c++) {
+        drift_q8[c] = (int16_t)(count > 0 ? flx_mean(total_q8[c], count) : 0);
+    }
+    int32_t cost_q4 = cost_of_gaps_q4(model, drift_q8);
+    for (uint32_t k = 1; k < calibrator->classes && count > 1 && cost_q4 < enough_q4; k++) {
+        if (flx_was_heard(calibrator, k)) {
+            find_gaps(calibrator, placing, k, made_for(mistake, k), gap_q8);
+            for (uint32_t c = 0; c < channels; c++) {
+                gap_q8[c] = (int16_t)flx_clamp(gap_q8[c] - drift_q8[c], -FLX_RELATIVE_LIMIT,
+                                               FLX_RELATIVE_LIMIT);
+            }
+            cost_q4 += cost_of_gaps_q4(model, gap_q8);
+        }
+    }
+    return cost_q4;
 }
 
 /* Within half a circle either way. */
@@ -74,12 +126,13 @@ static int32_t wrapped(int32_t quarters, int32_t circle) {
                                      : quarters;
 }
 
-flx_placing flx_find_placing(const flx_calibrator *calibrator, uint32_t heard, uint32_t known) {
+flx_placing flx_find_placing(const flx_calibrator *calibrator, const flx_mistake *mistake,
+                             int32_t below_q4) {
     const flx_model *model = &calibrator->controller->model;
     const flx_fit *fit = &calibrator->controller->fit;
     int32_t circle = 4 * model->used_channels;
     int32_t in_use = fit->calibration != NULL ? fit->calibration->turn_quarters : 0;
-    flx_placing best = {.cost_q4 = INT32_MAX};
+    flx_placing best = {.cost_q4 = below_q4};
     /* The calibration in use may have turned by whole electrodes, and the model by quarters. */
     for (const flx_calibration *source = fit->calibration;; source = NULL) {
         for (int32_t moved = 0; moved < (model->classes->ring ? circle : 1);
@@ -93,10 +146,13 @@ flx_placing flx_find_placing(const flx_calibrator *calibrator, uint32_t heard, u
                 source, quarters, source != NULL ? 0 : (quarters + circle + 1) % 4 - 1,
                 round_ring(step, model->used_channels),
                 (far > 0) * ANY_TURN_Q4 + QUARTER_TURN_Q4 * far + far * far * FAR_TURN_Q4};
-            for (uint32_t k = 1; k < calibrator->classes; k++) {
-                if (heard == FLX_AS_LABELLED ? flx_was_heard(calibrator, k) : k == heard) {
-                    tried.cost_q4 +=
-                        flx_level_cost_q4(calibrator, &tried, k, k == heard ? known : k);
+            if (mistake != NULL && tried.cost_q4 < best.cost_q4) {
+                tried.cost_q4 +=
+                    cost_of_all_q4(calibrator, &tried, mistake, best.cost_q4 - tried.cost_q4);
+            }
+            for (uint32_t k = 1; mistake == NULL && k < calibrator->classes; k++) {
+                if (flx_was_heard(calibrator, k)) {
+                    tried.cost_q4 += flx_level_cost_q4(calibrator, &tried, k, k);
                 }
             }
             best = tried.cost_q4 < best.cost_q4 ? tried : best;

@@ -49,7 +49,7 @@ typedef struct {
     uint32_t only; /* the one class that is asked for, or 0 for all */
     uint32_t frames_left;
     calibration_outcome outcome;
-    uint32_t movements, other_movements; /* being shown or next; afterwards, those rejected */
+    uint32_t movements, other_movements; /* being shown or next; afterwards, the verdict's */
 } app_calibration;
 
 typedef struct {

@@ -132,6 +132,9 @@ static void judge(app_state *app) {
     run->movements = judged.movements;
     run->other_movements = judged.other_movements;
     conclude(app, outcome);
+    if (outcome == OUTCOME_ACCEPTED && judged.movements != 0) {
+        panel_sound(&app->panel, SOUND_DOUBTFUL);
+    }
     control_resume(app);
 }
 

@@ -19,6 +19,7 @@
 #define SOUND_TWO 0x5u
 #define SOUND_THREE 0x15u
 #define SOUND_DONE 0xFFu
+#define SOUND_DOUBTFUL 0x14FFu /* done, and two more */
 #define SOUND_FAILED 0x7777u
 
 /* The calibration button's presses come when it is let go, each after a PRESS_BEGAN. */

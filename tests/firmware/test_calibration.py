@@ -116,6 +116,22 @@ def test_a_long_press_shows_every_movement_and_then_the_motors_are_the_calibrate
     assert (plain.process(readings).velocity_cdps != expected.velocity_cdps).any()
 
 
+def test_movements_that_changed_past_knowing_are_accepted_with_a_doubt_and_two_more_beeps():
+    readings, labels = performed(routine(*classes()))
+    readings = np.roll(readings, 1, axis=1)  # every electrode is elsewhere, and they form no ring
+    verdict = flexor.Controller(trained()).calibrate(readings, labels)
+    assert verdict.accepted
+    assert verdict.doubtful
+    assert all(name in verdict.message for name in verdict.doubtful)
+    arm = worn()
+    arm.press(BUTTON, 2100)
+    arm.board.play(readings)
+    arm.run(4000 + 6000 * len(classes()))
+    assert np.count_nonzero(np.diff(arm.run(2000, BUZZER), prepend=0) > 0) == 3
+    with serve(arm.board) as port, Device(port) as device:
+        assert device.follow_calibration().doubtful == verdict.doubtful
+
+
 def calibrated(**config):
     arm = worn(**config)
     assert arm.store(Record.CALIBRATION, on_the_pc("Close Hand").to_bytes()) == 0

@@ -35,8 +35,11 @@ typedef enum {
 
 typedef struct {
     flx_verdict verdict;
-    uint32_t movements, other_movements; /* the classes that a rejection is about */
-    const void *bytes;                   /* the new calibration, or NULL */
+    /* The classes that a rejection is about. If accepted, `movements` has those that were nearer to
+     * another class. A mistake cannot be told from so great a change, so the wearer should try
+     * them. */
+    uint32_t movements, other_movements;
+    const void *bytes; /* the new calibration, or NULL */
     uint32_t size;
 } flx_calibration_result;
 
@@ -70,7 +73,8 @@ void flx_calibrator_process(flx_calibrator *calibrator, const int16_t *frames, s
                             uint32_t movements);
 
 /* Judges what came in, and blends it with the calibration in use, which stays in use. Resets the
- * controller. It takes about as long as 2 x (channels + 8) x classes scorings. */
+ * controller. It takes as long as 2 x (channels + 8) x classes scorings, and for a ring of
+ * electrodes a search among its turns. */
 flx_calibration_result flx_calibrator_finish(flx_calibrator *calibrator);
 
 #ifdef __cplusplus

@@ -55,12 +55,14 @@ class CalibrationResult(Result):
             "reason": verdict.reason or None,
             "movement": verdict.movement or None,
             "message": verdict.message,
+            "doubtful": list(verdict.doubtful),
             "calibration": made and calibration_data(made, self._model),
         }
 
     def _parts(self) -> Iterator[Part]:
         if self.accepted:
             yield from calibration_parts(self.calibration, self._model)
+            yield from [self.message] * bool(self._verdict.doubtful)
         else:
             yield f"Rejected, and nothing has changed. {self.message}"
 

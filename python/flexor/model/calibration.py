@@ -17,6 +17,10 @@ from flexor.model.spec import Classes
 MAGIC, VERSION = b"FLXC", 1
 _HEAD = struct.Struct("<4s4IiI2I")
 _AGAIN = "Calibrate again."
+_DOUBT = (
+    "Calibrated, but these had changed so much that a mistake would not show: {}. Try each "
+    "before you rely on it."
+)
 _REJECTIONS = {  # by flx_verdict
     1: ("too-short", "{0} was held for under half a second. Hold each movement for three."),
     2: ("no-effort", "{0} was hardly more than rest. Contract as firmly as in training."),
@@ -68,6 +72,7 @@ class Verdict:
     movement: str  # the label that a rejection is about, or ""
     message: str
     calibration: Calibration | None
+    doubtful: tuple[str, ...] = ()  # accepted movements that were nearer to another: try them
 
     def __bool__(self) -> bool:
         return self.accepted
@@ -76,7 +81,9 @@ class Verdict:
 def verdict_of(model: Model, code: int, bits: int, other_bits: int, data: bytes) -> Verdict:
     """From the core's flx_calibration_result."""
     if code == 0:
-        return Verdict(True, "", "", "Calibrated.", Calibration(data) if data else None)
+        doubtful = tuple(name for m, name in enumerate(model.movements) if bits >> m & 1)
+        message = _DOUBT.format(", ".join(doubtful)) if doubtful else "Calibrated."
+        return Verdict(True, "", "", message, Calibration(data) if data else None, doubtful)
     reason, text = _REJECTIONS.get(code, ("unknown", "{0} was rejected."))
     if reason == "too-short" and bits == 0:
         return Verdict(False, reason, "", "No movement was made. Make one at least.", None)

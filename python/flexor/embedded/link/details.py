@@ -111,7 +111,7 @@ def parse_details(payload: bytes, movements: Sequence[str], motors: int) -> Deta
     )
 
 
-def parse_rejection(payload: bytes) -> tuple[int, ...]:
+def parse_verdict(payload: bytes) -> tuple[int, ...]:
     """From the same reply: the core's verdict, and the two sets of movements that it is about."""
     return unpack("<2xB5x2I", payload, _AT_CALIBRATION)
 

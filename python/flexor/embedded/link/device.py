@@ -17,8 +17,8 @@ from flexor.embedded.link.details import (
     Calibrating,
     Details,
     parse_details,
-    parse_rejection,
     parse_usage,
+    parse_verdict,
 )
 from flexor.embedded.link.flash import (
     ERASE_S,
@@ -297,11 +297,10 @@ class Device:
                     report(last := now)
                 time.sleep(_FOLLOW_EVERY_S)
             interrupted.pop_all()
-        if now.outcome == "accepted":
-            return Verdict(True, "", "", "Calibrated.", self.read_calibration())
-        if now.outcome == "rejected" and (model := self.read_model()):
-            code, bits, other_bits = parse_rejection(reply)
-            return verdict_of(model, code, bits, other_bits, b"")
+        if now.outcome in ("accepted", "rejected") and (model := self.read_model()):
+            code, bits, other_bits = parse_verdict(reply)
+            made = self.read_calibration() if code == 0 else None
+            return verdict_of(model, code, bits, other_bits, made.to_bytes() if made else b"")
         return Verdict(False, now.outcome or "stopped", "", failed_calibration(now), None)
 
     def stop_calibration(self) -> None:

@@ -220,6 +220,8 @@ class Session:
             calibrated_like(model, self.saved[1] if self.saved else model)
         )
         self.notices.post("news", f"Calibrated, and saved {name}.{turned}")
+        if verdict.doubtful:
+            self.notices.post("warning", verdict.message)
 
     def _open_calibration(self, path: Path) -> None:
         model = self.required_model()
