@@ -22,6 +22,7 @@
 #define BOARD_FIRST_BANK 2    /* board_erase and board_program know the banks as slots 2 and 3 */
 #define BOARD_MAX_PINS 64     /* in a board's table */
 #define BOARD_FULL_DUTY 65535 /* a PWM pin that is always high */
+#define BOARD_SERVO_PERIOD_US 20000
 
 typedef enum {
     BOARD_RESET_UNKNOWN = 0,
@@ -44,7 +45,8 @@ enum {
     BOARD_CAN_PWM = 4,
     BOARD_CAN_ANALOG = 8, /* slow readings, such as a battery's, beside the EMG */
     BOARD_CAN_EMG = 16,
-    BOARD_PULLED_UP = 32 /* a resistor holds it high during a reset, so it may drive no motor */
+    BOARD_PULLED_UP = 32,  /* a resistor holds it high during a reset, so it may drive no motor */
+    BOARD_SERVOS_ONLY = 64 /* its PWM has a period of BOARD_SERVO_PERIOD_US or more */
 };
 
 /* A pin that a wiring may use. Leave out those that the board needs for itself. */

@@ -60,7 +60,9 @@ static bool find_pin(hand_wiring *wiring, unsigned index) {
         found++;
     }
     wiring->board_pin[index] = found;
-    bool timed = pin->period_us >= SHORTEST_PERIOD_US && pin->period_us <= LONGEST_PERIOD_US;
+    bool slow = found < table->count && table->pins[found].can & BOARD_SERVOS_ONLY;
+    bool timed = pin->period_us >= (slow ? BOARD_SERVO_PERIOD_US : SHORTEST_PERIOD_US) &&
+                 pin->period_us <= LONGEST_PERIOD_US;
     bool sound = found < table->count && pin->use < sizeof NEEDS && pin->inverted <= 1 &&
                  table->pins[found].can & NEEDS[pin->use] && (pin->use != BOARD_USE_PWM || timed);
     for (unsigned earlier = 0; sound && earlier < index; earlier++) {

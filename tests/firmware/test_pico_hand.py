@@ -2,7 +2,8 @@
 
 import queue
 import runpy
-from contextlib import contextmanager
+import time
+from contextlib import contextmanager, suppress
 
 import datasets
 import numpy as np
@@ -254,6 +255,51 @@ def test_emulate_plays_a_recording_into_the_build_and_shows_its_pulses(built, we
         flexor.flash(wearer.model, port)
         assert any("GP3 2000 us" in lines.get(timeout=60) for _ in range(200))
         assert flexor.status(port).status.details.battery == "good"
+
+
+def test_emulate_presses_buttons_and_makes_faults_as_they_are_typed(built, wearer, tmp_path):
+    (hand := tmp_path / "hand.toml").write_text(example_text("firmware-servos"))
+    signal = flexor.Recording(acted(wearer, ("Close Hand", 5)), RATE)
+    typed, told = queue.SimpleQueue(), []
+    around = {"hand": hand, "play": signal, "watch": told.append, "events": iter(typed.get, None)}
+
+    def after(line, condition):
+        typed.put(line)
+        for _ in range(600):
+            with suppress(flexor.FlexorError):  # while it hangs
+                if condition(flexor.status(port).status.details):
+                    return True
+            time.sleep(0.05)
+        return False
+
+    with flexor.emulate("pico", image=image().uf2, **around) as port:
+        flexor.flash(wearer.model, port)
+        assert after("set MCP5 0.5", lambda now: now.blocked_motors == (2,))
+        assert after("press gp10 1", lambda now: now.releasing)
+        assert after("press GP9", lambda _: any("GP9 is not wired" in line for line in told))
+        assert after("set MCP1 3.3", lambda now: [it.channel for it in now.faults] == [2])
+        assert after("restore MCP1", lambda now: not now.releasing)
+        assert after("hang", lambda now: now.reset_cause == "watchdog")
+        assert after("cut", lambda now: now.reset_cause == "power")
+        typed.put("wait 0.5")
+        assert after("press GP11", lambda now: now.calibrating.phase)
+        assert after("set GP26 2,1", lambda now: now.battery == "empty")
+    typed.put(None)
+
+
+@pytest.mark.parametrize(
+    ("events", "words"),
+    [
+        ("wait 1; jump", "'jump' is not an event"),
+        ("wait nan", "not an event"),
+        ("cut -1", "not an event"),
+        ("press GP11", "Give a map with one"),
+        ("set GP2 1", "Name one of GP26, GP27, GP28"),
+    ],
+)
+def test_emulate_refuses_a_wrong_event_before_it_starts(cli, events, words):
+    refused = cli("emulate", "--board", "pico", "--events", events)
+    assert (refused.status, words in refused.stderr) == (1, True)
 
 
 @pytest.mark.parametrize(

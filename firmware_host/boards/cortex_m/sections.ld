@@ -36,4 +36,5 @@ SECTIONS
         data_end = .;
     } > RAM AT > FLASH
     data_image = LOADADDR(.data);
+    image_end = data_image + SIZEOF(.data);
 }

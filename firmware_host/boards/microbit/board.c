@@ -1,15 +1,19 @@
-/* BBC micro:bit v1 (nRF51822): the link, a clock and the model store. It has no ADC or motors
- * here, so it takes its samples from the PC. */
+/* BBC micro:bit v1 (nRF51822): the link, a clock and the flash. It has no ADC here, so it takes its
+ * samples from the PC. */
 #include <string.h>
 
+#include "pins.h"
 #include "registers.h"
 #include "ring.h"
 
 #define FIRST_SLOT_ADDRESS 0x20000u
 #define SLOT_BYTES 0x10000u
+#define BANK_BYTES 0x4000u /* two, just under the slots */
 #define PAGE_BYTES 1024u
 #define TX_PIN 24u /* both go to the USB interface chip */
 #define RX_PIN 25u
+
+extern const uint8_t image_end[]; /* from sections.ld */
 
 static ring received, unsent;
 static volatile uint32_t overruns;
@@ -43,19 +47,22 @@ static void timer_interrupt(void) {
 INTERRUPT_TABLE static const handler INTERRUPTS[] = {
     [UART0_IRQ] = uart_interrupt,
     [TIMER1_IRQ] = timer_interrupt,
+    [TIMER2_IRQ] = pins_interrupt,
 };
 
 static void start_timers(void) {
     enum { ONE_MEGAHERTZ = 4, BITS_32 = 3 };
     CLOCK_TASKS_HFCLKSTART = 1; /* the crystal takes over when it is ready */
-    TIMER_PRESCALER(TIMER0) = TIMER_PRESCALER(TIMER1) = ONE_MEGAHERTZ;
+    TIMER_PRESCALER(TIMER0) = TIMER_PRESCALER(TIMER1) = TIMER_PRESCALER(TIMER2) = ONE_MEGAHERTZ;
     TIMER_BITMODE(TIMER0) = BITS_32;
-    TIMER_CC(TIMER1) = 1000;
+    TIMER_CC(TIMER1) = TIMER_CC(TIMER2) = 1000;
     TIMER_SHORTS(TIMER1) = TIMER_SHORTS_COMPARE0_CLEAR;
-    TIMER_INTENSET(TIMER1) = TIMER_INTENSET_COMPARE0;
-    TIMER_TASKS_START(TIMER0) = 1;
-    TIMER_TASKS_START(TIMER1) = 1;
+    TIMER_INTENSET(TIMER1) = TIMER_INTENSET(TIMER2) = TIMER_INTENSET_COMPARE0;
+    TIMER_TASKS_START(TIMER0) = TIMER_TASKS_START(TIMER1) = TIMER_TASKS_START(TIMER2) = 1;
     enable_interrupt(TIMER1_IRQ);
+    enable_interrupt(TIMER2_IRQ);
+    WDT_CRV = 2 * 32768; /* 2 s: it cannot be changed while it runs, and checking a model is slow */
+    WDT_TASKS_START = 1;
 }
 
 static void start_uart(void) {
@@ -74,7 +81,9 @@ static void start_uart(void) {
 }
 
 static uintptr_t address_of(unsigned slot) {
-    return FIRST_SLOT_ADDRESS + slot * SLOT_BYTES;
+    return slot < BOARD_FIRST_BANK
+               ? FIRST_SLOT_ADDRESS + slot * SLOT_BYTES
+               : FIRST_SLOT_ADDRESS - (BOARD_FIRST_BANK + 2 - slot) * BANK_BYTES;
 }
 
 void board_init(board_info *board) {
@@ -88,6 +97,12 @@ void board_init(board_info *board) {
     board->slots[1] = (const uint8_t *)address_of(1);
     board->slot_bytes = SLOT_BYTES;
     board->slots_persist = true;
+    board->wirable = &EDGE_PINS;
+    if ((uintptr_t)image_end <= address_of(BOARD_FIRST_BANK)) { /* a built-in model may need them */
+        board->banks[0] = (const uint8_t *)address_of(BOARD_FIRST_BANK);
+        board->banks[1] = (const uint8_t *)address_of(BOARD_FIRST_BANK + 1);
+        board->bank_bytes = BANK_BYTES;
+    }
 }
 
 uint32_t board_microseconds(void) {
@@ -116,14 +131,18 @@ uint32_t board_overruns(void) {
 enum { READ_ONLY = 0, WRITABLE = 1, ERASABLE = 2 };
 
 static void write_and_wait(volatile uint32_t *place, uint32_t value) {
+    pins_mask_between_pulses();
     *place = value;
     while (!NVMC_READY) {
     }
+    unmask_interrupts();
+    board_feed_watchdog();
 }
 
 bool board_erase(unsigned slot) {
     write_and_wait(&NVMC_CONFIG, ERASABLE);
-    for (uint32_t offset = 0; offset < SLOT_BYTES; offset += PAGE_BYTES) {
+    for (uint32_t offset = 0; offset < (slot < BOARD_FIRST_BANK ? SLOT_BYTES : BANK_BYTES);
+         offset += PAGE_BYTES) {
         write_and_wait(&NVMC_ERASEPAGE, address_of(slot) + offset);
     }
     write_and_wait(&NVMC_CONFIG, READ_ONLY);
@@ -141,16 +160,19 @@ bool board_program(unsigned slot, uint32_t offset, const uint8_t *bytes, size_t 
     return true; /* the controller reports no errors; the store checks what reads back */
 }
 
+void board_feed_watchdog(void) {
+    WDT_RR = 0x6E524635u;
+}
+
 void board_fault(void) {
+    pins_make_safe();
     board_reset();
 }
 
-/* What this board lacks. With no ADC channels or motors described, the last four are never used. */
+/* What this board lacks. With no ADC channels or fixed motors, the last four are never used. */
 uint32_t board_cycles(void) {
     return 0;
 }
-
-void board_feed_watchdog(void) {}
 
 void board_adc_start(unsigned channels, uint32_t rate_millihz, unsigned block_frames) {
     (void)channels, (void)rate_millihz, (void)block_frames;

@@ -1,4 +1,4 @@
-/* The upper 128 KiB of flash are the model slots: see board.c. */
+/* The upper 128 KiB of flash are the model slots, and the 32 KiB under them the banks: see board.c. */
 MEMORY
 {
     FLASH (rx) : ORIGIN = 0, LENGTH = 128K

@@ -50,6 +50,8 @@ void board_init(board_info *board) {
         board->be_patient = watchdog_be_patient;
         adc_describe(board);
         pins_start(board);
+    } else if (emulated) {
+        pins_start_unconnected(board);
     }
     const char *remark = emulated                         ? " in QEMU"
                          : !at_speed                      ? ", PLL failed"

@@ -36,6 +36,7 @@ void pin_connect(gpio at, unsigned alternate_function);
 void pin_write(gpio at, bool high);
 void pins_make_safe(void);
 void pins_start(board_info *board);
+void pins_start_unconnected(board_info *board); /* for QEMU, which has no pins */
 
 /* pwm.c */
 void pwm_stop(void);

@@ -1,6 +1,6 @@
 /* The model slots are sectors 6 and 7, and the journal's banks 8 and 9. They are programmed by
  * words, which needs a supply of 2.7 V or more. QEMU ignores writes to flash, so there the slots
- * take most of the core's memory, which a reset leaves alone, and there are no banks. */
+ * take most of the core's memory, which a reset leaves alone, and the banks are small. */
 #include <string.h>
 
 #include "drivers.h"
@@ -10,6 +10,7 @@
 #define SECTOR_BYTES 0x20000u
 #define FLASH_KIB (*(const volatile uint16_t *)0x1FFF7A22u)
 #define RAM_SLOT_BYTES (40u * 1024u)
+#define RAM_BANK_BYTES 2560u
 #define BY_WORDS IN(FLASH_CR_PSIZE, 2)
 #define ERRORS \
     (FLASH_SR_OPERR | FLASH_SR_WRPERR | FLASH_SR_PGAERR | FLASH_SR_PGPERR | FLASH_SR_PGSERR)
@@ -17,19 +18,25 @@
 __attribute__((section(".noinit"), aligned(8))) static struct {
     uint8_t core[32 * 1024], slots[2][RAM_SLOT_BYTES];
 } memory;
+__attribute__((section(".noinit"), aligned(8))) static uint8_t ram_banks[2][RAM_BANK_BYTES];
 static bool use_ram;
 
 static uintptr_t address_of(unsigned slot) {
     return FIRST_SECTOR_ADDRESS + slot * SECTOR_BYTES;
 }
 
+static uint8_t *ram_of(unsigned slot) {
+    return slot < BOARD_FIRST_BANK ? memory.slots[slot] : ram_banks[slot - BOARD_FIRST_BANK];
+}
+
 void flash_describe(board_info *board, bool in_ram) {
     use_ram = in_ram;
     for (unsigned slot = 0; slot < 2; slot++) {
         board->slots[slot] = in_ram ? memory.slots[slot] : (const uint8_t *)address_of(slot);
-        if (!in_ram && FLASH_KIB >= 1024) { /* the smaller chips end with sector 7 */
-            board->banks[slot] = (const uint8_t *)address_of(BOARD_FIRST_BANK + slot);
-            board->bank_bytes = SECTOR_BYTES;
+        if (in_ram || FLASH_KIB >= 1024) { /* the smaller chips end with sector 7 */
+            board->banks[slot] =
+                in_ram ? ram_banks[slot] : (const uint8_t *)address_of(BOARD_FIRST_BANK + slot);
+            board->bank_bytes = in_ram ? RAM_BANK_BYTES : SECTOR_BYTES;
         }
     }
     board->memory = &memory;
@@ -67,7 +74,7 @@ static void lock(void) {
 
 bool board_erase(unsigned slot) {
     if (use_ram) {
-        memset(memory.slots[slot], 0xFF, RAM_SLOT_BYTES);
+        memset(ram_of(slot), 0xFF, slot < BOARD_FIRST_BANK ? RAM_SLOT_BYTES : RAM_BANK_BYTES);
         return true;
     }
     if (!watchdog_hold_off()) {
@@ -83,7 +90,7 @@ bool board_erase(unsigned slot) {
 
 bool board_program(unsigned slot, uint32_t offset, const uint8_t *bytes, size_t size) {
     if (use_ram) {
-        memcpy(memory.slots[slot] + offset, bytes, size);
+        memcpy(ram_of(slot) + offset, bytes, size);
         return true;
     }
     bool programmed = true;

@@ -152,6 +152,27 @@ void pins_start(board_info *board) {
     (void)connect(NULL, 0);
 }
 
+static bool connect_nothing(const board_connection *connections, size_t count) {
+    (void)connections, (void)count;
+    return true;
+}
+
+static void write_nothing(unsigned pin, uint16_t level) {
+    (void)pin, (void)level;
+}
+
+static uint16_t read_nothing(unsigned pin) {
+    (void)pin;
+    return 1; /* an input's pull-up, or next to no voltage */
+}
+
+void pins_start_unconnected(board_info *board) {
+    static board_pins wirable = {NULL, 0, connect_nothing, write_nothing, read_nothing};
+    wirable.pins = LAYOUT.pins;
+    wirable.count = LAYOUT.pin_count;
+    board->wirable = &wirable;
+}
+
 void board_set_motor(unsigned motor, int32_t velocity_cdps) {
     if (wired) {
         return;

@@ -1,6 +1,6 @@
 """What a model costs on a chip, and putting it on a board."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -207,16 +207,20 @@ def emulate(
     hand: PathLike | None = None,
     play: RecordingLike | None = None,
     watch: Callable[[str], object] | None = None,
+    events: str | Iterable[str] | None = None,
 ) -> AbstractContextManager[str]:
     """Run a device without hardware in a `with` block, which gets its port.
 
     `model` is built in, or `image` is an .elf or a .uf2 to run as it is. `port` is a TCP port on
     127.0.0.1. On a Pico, the map `hand` is stored, the recording `play` goes to the EMG pins in a
     loop, and `watch` gets a line, from another thread, whenever the pulses on the pins change.
+    `events` are lines such as "wait 2" and "press GP11", which befall it in order.
     """
     model = None if model is None else as_model(model)
     wiring = None if hand is None else _wiring_of(hand, model)
-    around = emulator.Surroundings(wiring, None if play is None else as_recording(play), watch)
+    lines = events.replace(";", "\n").splitlines() if isinstance(events, str) else events
+    signal = None if play is None else as_recording(play)
+    around = emulator.Surroundings(wiring, signal, watch, lines)
     return emulator.emulate(board, model, image=image, tcp_port=port, around=around)
 
 

@@ -76,7 +76,7 @@ class Board:
     qemu_machine: str | None = None
     in_rp2040js: bool = False
     uf2_id: str | None = None  # the Board-ID on its bootloader's drive
-    bank_bytes: int = 0  # of flash for wiring and calibrations. Without any, it keeps none
+    bank_bytes: int = 0  # of flash for its records, on a board that calibrates by itself
 
 
 BOARDS = {

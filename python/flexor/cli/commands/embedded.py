@@ -3,6 +3,7 @@
 import queue
 import signal
 import sys
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -83,6 +84,12 @@ def emulate(
     play: Annotated[
         Path | None, typer.Option(metavar="REC", help="Play these ADC counts into a Pico's pins.")
     ] = None,
+    events: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TEXT", help='What befalls a Pico, as "wait 2; press GP11", or - to type it.'
+        ),
+    ] = None,
 ) -> None:
     """Run a device without hardware, and print the address to give to --port."""
     with ExitStack() as stack, suppress(KeyboardInterrupt):
@@ -92,9 +99,17 @@ def emulate(
                 stack.callback(signal.signal, number, signal.SIG_DFL)
                 signal.signal(number, signal.default_int_handler)
         pulses: queue.SimpleQueue[str] = queue.SimpleQueue()
+        lines = _typed() if events == "-" else events
         url = stack.enter_context(
             flexor.emulate(
-                board, model, image=image, port=port, hand=hand, play=play, watch=pulses.put
+                board,
+                model,
+                image=image,
+                port=port,
+                hand=hand,
+                play=play,
+                watch=pulses.put,
+                events=lines,
             )
         )
         show.line(url)
@@ -102,6 +117,13 @@ def emulate(
         while True:
             with suppress(queue.Empty):
                 show.line(pulses.get(timeout=1))
+
+
+def _typed() -> Iterator[str]:
+    """Unbuffered, since Python cannot end while a thread waits on the buffered input."""
+    with open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as keys:
+        for line in keys:
+            yield from line.decode(errors="replace").split(";")
 
 
 def flash(

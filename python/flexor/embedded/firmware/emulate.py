@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +15,7 @@ from pathlib import Path
 from flexor.embedded.boards import BOARDS, emulated_boards
 from flexor.embedded.firmware.bootloader import flash_contents
 from flexor.embedded.firmware.build import build_firmware
+from flexor.embedded.firmware.events import Events
 from flexor.embedded.firmware.pico import HIGHEST_READING, USUAL_EMG, PicoBoard
 from flexor.embedded.firmware.posix import PosixBoard
 from flexor.embedded.link.device import Device
@@ -39,6 +40,17 @@ class Surroundings:
     wiring: Wiring | None = None
     signal: Recording | None = None
     watch: Callable[[str], object] | None = None
+    events: Iterable[str] | None = None
+
+    def script(self) -> Events:
+        """Lines that are all there are checked at once. Others are taken as they come."""
+        script = Events(self.wiring, self.emg_pins())
+        if isinstance(self.events, Sequence):
+            for line in self.events:
+                script.add(line)
+        elif self.events is not None:
+            script.follow(self.events, self.watch)
+        return script
 
     def emg_pins(self) -> list[str]:
         uses = {it.pin: it.use for it in self.wiring.connections} if self.wiring else {}
@@ -87,8 +99,8 @@ def emulate(
         raise ToolError(f"There is no image at {image}. Make one with `flexor firmware`.")
     if BOARDS[board].in_rp2040js:
         around.check()
-        return _in_rp2040js(board, model, image, tcp_port, around)
-    if around.wiring or around.signal is not None:
+        return _in_rp2040js(board, model, image, tcp_port, around, around.script())
+    if around.wiring or around.signal is not None or around.events is not None:
         raise FlexorError(f"The pins of {board} are not emulated. Give --board pico.")
     if machine:
         return _in_qemu(board, machine, model, image, tcp_port)
@@ -162,7 +174,12 @@ def _exchange(board: SteppedBoard, client: socket.socket, readable: bool) -> boo
 
 @contextmanager
 def _in_rp2040js(
-    board: str, model: Model | None, image: PathLike | None, tcp_port: int, around: Surroundings
+    board: str,
+    model: Model | None,
+    image: PathLike | None,
+    tcp_port: int,
+    around: Surroundings,
+    events: Events,
 ) -> Iterator[str]:
     with PicoBoard() as pico:
         with tempfile.TemporaryDirectory(prefix="flexor-") as scratch:
@@ -183,6 +200,7 @@ def _in_rp2040js(
             pico.play(around.emg_pins()[: signal.channels], signal.samples, signal.rate)
             pico.power_cycle()  # or the jump from silence would look like a failing electrode
         pico.start_watching(around.watch)
+        pico.after_run = events.happen
         with serve(pico, tcp_port) as url:
             yield url
 

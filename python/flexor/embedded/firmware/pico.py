@@ -61,6 +61,7 @@ class PicoBoard:
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._log
         )
         self._unsent, self._received = b"", b""
+        self.after_run: Callable[[PicoBoard, float], None] | None = None  # gets the milliseconds
         self._watch: Callable[[str], object] | None = None
         self._now_ms, self._watched_ms, self._shown = 0.0, 0.0, ""
 
@@ -101,6 +102,8 @@ class PicoBoard:
         data, self._unsent = self._unsent, b""
         self._received += base64.b64decode(self.call("run", 1000 * milliseconds, _text(data)))
         self._now_ms += milliseconds
+        if self.after_run:
+            self.after_run(self, milliseconds)
         if self._watch and self._now_ms - self._watched_ms >= _WATCH_EVERY_MS:
             self._watched_ms = self._now_ms
             active = (f"{pin} {it}" for pin, it in self.outputs().items() if it.duty)
@@ -121,6 +124,11 @@ class PicoBoard:
         """Keep an analogue pin at one reading, whatever is playing, until it is given None."""
         self.call("hold", pin, reading)
 
+    def hold_mv(self, pin: str, millivolts: float | None) -> None:
+        full_mv = _FULL_MV * (3 if pin == "VSYS" else 1)
+        reading = None if millivolts is None else round(4096 * min(millivolts / full_mv, 1))
+        self.hold(pin, reading and min(reading, HIGHEST_READING))
+
     def set_switch(self, pin: str, level: bool | None) -> None:
         """Tie a pin high or low, or with None leave it to its pull."""
         self.call("setSwitch", pin, level)
@@ -129,8 +137,7 @@ class PicoBoard:
         """Give a hand's sensors their quiet values, and close the switches that are normally so."""
         for one in wiring.connections:
             if one.use == Use.ANALOG:
-                full_mv = _FULL_MV * (3 if one.pin == "VSYS" else 1)
-                self.hold(one.pin, min(HIGHEST_READING, round(4096 * one.idle_mv / full_mv)))
+                self.hold_mv(one.pin, one.idle_mv)
             elif one.use == Use.PULL_UP and one.inverted:
                 self.set_switch(one.pin, False)
 

@@ -12,6 +12,7 @@ from itertools import combinations
 from flexor.errors import DeviceError
 
 PIN_LAYOUT = struct.Struct("<8s4BH")
+_SERVO_PERIOD_US = 20_000
 
 
 class Can(IntFlag):
@@ -21,6 +22,7 @@ class Can(IntFlag):
     ANALOG = 8
     EMG = 16
     PULLED_UP = 32
+    SERVOS_ONLY = 64
 
 
 class Use(IntEnum):
@@ -109,6 +111,12 @@ class Wiring:
                 yield (
                     f"{one.pin} is pulled high during a reset, so as {one.job} it would run a "
                     f"motor. {instead}"
+                )
+            elif pin.can & Can.SERVOS_ONLY and 0 < one.period_us < _SERVO_PERIOD_US:
+                yield (
+                    f"{one.pin} pulses at 50 Hz at most, and {one.job} needs "
+                    f"{1e6 / one.period_us:.0f} Hz. Use servos at 50 Hz and a buzzer with no "
+                    "buzzer_hz, or another board."
                 )
             elif one.needs_mv >= pin.full_mv > 0:
                 yield (

@@ -5,6 +5,7 @@ import { attachFlash, attachMcp3208 } from "./parts.mjs";
 const ADC_PINS = ["GP26", "GP27", "GP28", "VSYS"];
 const REGULATOR_MODE_PIN = 23; // it does not leave the board
 const LONGEST_PERIOD_NANOS = 26e6;
+const SPARE_RAM = 0x20040000;
 const bytesOf = (text) => Buffer.from(text, "base64");
 
 export class Bench {
@@ -140,6 +141,24 @@ export class Bench {
 
   setSwitch(pin, level) {
     this.switches[pin] = level;
+  }
+
+  /** The main loop goes on at an instruction of our choosing. Returns its address. */
+  divert(instruction) {
+    for (let us = 0; us < 3e6 && !this.chip.core.waiting; us += 10) this.advance(10);
+    this.chip.writeUint16(SPARE_RAM, instruction);
+    Object.assign(this.chip.core, { PC: SPARE_RAM, waiting: false });
+    return SPARE_RAM;
+  }
+
+  /** The power fails halfway through the nth erase or write from now, and comes back. */
+  cutPowerAt(nth) {
+    let changes = 0;
+    this.changeFlash = () => {
+      if (changes++ !== nth) return 1;
+      this.restart = () => this.powerCycle();
+      return 0.5;
+    };
   }
 
   /** Sends bytes to the UART and lets time pass. Returns the bytes that came back. */
