@@ -1,6 +1,9 @@
 """Small recordings in other programs' formats, written by their libraries or from their specs."""
 
+import os
 import struct
+
+import pytest
 
 import edfio
 import ezc3d
@@ -52,6 +55,12 @@ def cells(*arrays):
     for at, array in enumerate(arrays):
         found[at] = array
     return found
+
+
+def pipe(path):
+    if not hasattr(os, "mkfifo"):
+        pytest.skip("this system has no named pipes among its files")
+    os.mkfifo(path)
 
 
 def workbook(path, **sheets):

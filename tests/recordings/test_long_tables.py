@@ -6,9 +6,11 @@ import warnings
 import numpy as np
 import pytest
 
-from flexor import load_recording
+from firmware.rig import assert_same, gestures, switchboard
+from flexor import Controller, load_recording
 from flexor.errors import RecordingError
-from flexor.recordings import decoding, spool
+from flexor.model import spool
+from flexor.recordings import decoding
 from flexor.recordings.tables import bulk, columns
 from recordings.test_tables import CLEAN, SAVED_AS, with_cell, with_line
 
@@ -65,3 +67,15 @@ def test_a_clean_table_does_take_those_ways(read_text, as_if_long, monkeypatch):
     while isinstance(owner, np.ndarray):
         owner = owner.base
     assert isinstance(owner, mmap.mmap)
+
+
+def test_a_long_table_is_replayed_in_parts_with_the_same_decisions(as_if_long):
+    model, samples = switchboard(), np.array(gestures(3)[:3000], float)
+    whole = Controller(model).process(samples)
+    as_if_long()
+    controller, last = Controller(model), samples[-1, 0]
+    samples[-1, 0] = np.nan
+    with pytest.raises(RecordingError, match="row 2999, channel 1"):
+        controller.process(samples)
+    samples[-1, 0] = last
+    assert_same(controller.process(samples), whole)

@@ -1,15 +1,39 @@
-"""Every remedy that names a flag is followed, and works."""
+"""Every remedy that a reader offers is followed, and works."""
 
 import ast
+import errno
+import gzip
 import re
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import flexor
 from flexor.errors import RecordingError
-from recordings.remedies import CASES
+from flexor.recordings import limits
+from recordings.mendings import MENDINGS, PACKED
+from recordings.makers import BAND, CODES, EMG, NAMES, ROW
+from recordings.remedies import CASES, HZ
+
+NOT_READERS = {"fetch", "synthetic"}
+# Any other first word of a message's last sentence is taken for a command.
+STATEMENTS = {"A", "Annotations", "Everything", "It", "Its", "Left", "Line", "Nothing", "That", "The"}
+UNTRIED = [
+    "the.+last.+of|count.+only|plot",  # these tell of a flag, and offer nothing to do with it
+    "Upgrade..flexor",  # no newer one exists
+    "Free..some..space",  # a writer's
+]
+WRONG_ARRAYS = [
+    {"samples": BAND.reshape(-1, 2, 4)},
+    {"samples": np.where(ROW[:, None] == 7, np.nan, EMG)},
+    {"samples": [["a"]]},
+    {"rate": 0},
+    {"labels": NAMES[1:]},
+    {"repetitions": CODES / 2},
+    {"channel_names": ["a"]},
+]
 
 
 def save(content, path):
@@ -27,9 +51,10 @@ def attempt(place, flags):
     """The recording or None, and all that was said."""
     flags = dict(flags)
     path = place / (flags.pop("path", None) or "")
-    if "events" in flags:
-        flags["events"] = place / flags["events"]
-    with warnings.catch_warnings(action="ignore"):
+    flags |= {key: place / flags[key] for key in ("events", "layout") if key in flags}
+    with warnings.catch_warnings(action="ignore"), pytest.MonkeyPatch.context() as patch:
+        for name, most in flags.pop("limits", {}).items():
+            patch.setattr(limits, name.replace("MAX_ANY", "ANY"), most)
         try:
             recording = flexor.load_recording(path, **flags)
         except RecordingError as error:
@@ -37,36 +62,68 @@ def attempt(place, flags):
     return recording, flexor.inspect(recording).to_dict()["warnings"]
 
 
-@pytest.mark.parametrize(("said", "content", "flags", "remedies"), CASES)
+@pytest.mark.parametrize(("said", "content", "flags", "remedies"), CASES + MENDINGS)
 def test_the_remedy_works(tmp_path, said, content, flags, remedies):
     save(content, path := tmp_path / "file")
     assert any(said in message for message in attempt(path, flags)[1]), attempt(path, flags)
-    for more, facts in remedies:
+    for number, (more, facts) in enumerate(remedies):
+        more = dict(more)
+        if "file" in more:
+            save(more.pop("file"), path := tmp_path / f"mended{number}")
         recording, messages = attempt(path, flags | more)
         assert recording, messages
         assert {name: getattr(recording, name) for name in facts} == facts
         assert not any(said in message for message in messages)
 
 
+def test_the_remedies_for_arrays_work():
+    good = {"samples": EMG, "rate": 200, "labels": NAMES, "repetitions": CODES + 1}
+    for wrong in WRONG_ARRAYS:
+        with pytest.raises(RecordingError):
+            flexor.Recording(**good | wrong)
+    assert flexor.Recording(**good, channel_names=["a", "b"]).channels == 2
+
+
+def test_a_packed_file_with_nowhere_to_unpack_can_be_unpacked_by_hand(tmp_path, monkeypatch):
+    assert "unpack it yourself" in no_room(tmp_path, monkeypatch)
+    save(gzip.decompress(PACKED), tmp_path / "unpacked")
+    assert attempt(tmp_path / "unpacked", HZ)[0].channels == 2
+
+
+def no_room(folder, monkeypatch):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    save(PACKED, folder / "packed")
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "mkdir", full)
+        return attempt(folder / "packed", HZ)[1][0]
+
+
 def wordings():
-    """A pattern for each text in the readers that tells the user to do something with a flag."""
+    """A pattern for each text in the readers that has a flag, or a sentence that is a command."""
     folder = Path(flexor.__file__).parent / "recordings"
-    for source in (path for path in folder.rglob("*.py") if path.name != "fetch.py"):
+    for source in (path for path in folder.rglob("*.py") if path.stem not in NOT_READERS):
         nodes = list(ast.walk(ast.parse(source.read_text("utf-8"))))
         whole = [node for node in nodes if isinstance(node, ast.JoinedStr | ast.Expr)]
         passed = {id(part) for node in whole for part in ast.iter_child_nodes(node)}
         for node in (node for node in nodes if id(node) not in passed):
             parts = node.values if isinstance(node, ast.JoinedStr) else [node]
             texts = [part.value for part in parts if isinstance(part, ast.Constant)]
-            if re.search(r" --[a-z]", "".join(text for text in texts if isinstance(text, str))):
+            text = "#".join(text for text in texts if isinstance(text, str))
+            last = re.search(r"(?:^|\. )([A-Z][a-z]*) (?:(?!\. ).)*\.$", text)
+            if " --" in text or (last and last[1] not in STATEMENTS):
                 yield ".*".join(map(re.escape, texts))
 
 
-def test_no_message_that_names_a_flag_lacks_a_case(tmp_path):
+def test_no_message_with_a_remedy_lacks_a_case(tmp_path):
     said = []
-    for number, (_, content, flags, _) in enumerate(each.values for each in CASES):
+    for number, (_, content, flags, _) in enumerate(each.values for each in CASES + MENDINGS):
         save(content, tmp_path / str(number))
         said += attempt(tmp_path / str(number), flags)[1]
+    for wrong in WRONG_ARRAYS:
+        with pytest.raises(RecordingError) as refused:
+            flexor.Recording(**{"samples": EMG, "rate": 200} | wrong)
+        said.append(str(refused.value))
     missed = [text for text in wordings() if not any(re.search(text, each) for each in said)]
-    # These tell of a flag, and offer nothing to do with it.
-    assert [text for text in missed if not re.search("the.+last.+of|count.+only|plot", text)] == []
+    assert [text for text in missed if not re.search("|".join(UNTRIED), text)] == []

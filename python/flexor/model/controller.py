@@ -11,6 +11,7 @@ from flexor import _core
 from flexor.errors import FlexorWarning, RecordingError
 from flexor.files import PathLike
 from flexor.model import format as file_format
+from flexor.model import spool
 from flexor.model.calibration import (
     Calibration,
     Verdict,
@@ -148,9 +149,11 @@ class Controller:
         - `ignored_channels`: Failed channels that are left out while control goes on.
         - `faults`: For each decision, the cause by channel from 0, such as `{2: "hum"}`.
         """
+        rows: NDArray[np.int64] | None
         try:
-            rows = self._core.process(samples)
-            if rows is None:
+            if spool.is_long(samples):
+                rows = self._process_in_parts(as_frames(samples, self._channels))
+            elif (rows := self._core.process(samples)) is None:
                 rows = self._core.process(as_frames(samples, self._channels))
                 assert rows is not None
         except FloatingPointError:
@@ -166,6 +169,13 @@ class Controller:
         if self._early is not None:
             self._look_at_kind(self._early, as_frames(samples, self._channels))
         return Output(rows, self._joints, self._label)
+
+    def _process_in_parts(self, frames: NDArray[np.float64]) -> NDArray[np.int64]:
+        """So that a table which is kept in a file is never in memory whole."""
+        if not spool.all_finite(frames):
+            raise FloatingPointError
+        parts = [self._core.process(frames[rows]) for rows in spool.in_parts(frames)]
+        return np.concatenate([part for part in parts if part is not None])
 
     def _look_at_kind(self, early: list[NDArray[np.float64]], frames: NDArray[np.float64]) -> None:
         most = _LAST_LOOK_S * self.model.rate

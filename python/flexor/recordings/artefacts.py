@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from flexor.movements import REST
 from flexor.recordings.recording import Recording
-from flexor.recordings.spool import release
+from flexor.model.spool import release
 
 Floats = NDArray[np.float64]
 

@@ -19,6 +19,7 @@ from flexor.recordings.names import SECONDS_PER_UNIT, Role, role_of, time_unit, 
 from flexor.recordings.tables.cells import SPACES, is_comment, is_missing, is_number, split
 
 _BOOKKEEPING = re.compile(r"recording (starts?|ends?)|bad[_ ].*|(bad |edge )?boundary", re.I)
+_IF_REMARKS = f"If they are only remarks, give --label-column {NO_COLUMN}."
 
 
 class Event(NamedTuple):
@@ -46,8 +47,8 @@ def labels_from(
         following = np.searchsorted(onsets, onsets, side="right")
         spans = [(edges[n], edges[following[n]], mark.text) for n, mark in enumerate(marks)]
         notes.append(
-            "Its annotations have no lengths, so each labels the signal up to the next. If they "
-            f"are only remarks, give --label-column {NO_COLUMN}."
+            "Its annotations have no lengths, so each labels the signal up to the next. "
+            + _IF_REMARKS
         )
     elif len(spans) < len(marks):
         notes.append(
@@ -55,7 +56,8 @@ def labels_from(
         )
     if not spans:
         return None
-    limits.check_limit(len({text for *_, text in spans}), limits.MAX_CLASSES, "kinds of annotation")
+    kinds = len({text for *_, text in spans})
+    limits.check_limit(kinds, limits.MAX_CLASSES, "kinds of annotation", _IF_REMARKS)
     changes: dict[int, Counter[str]] = {}
     for start, stop, text in spans:
         changes.setdefault(start, Counter())[text] += 1
@@ -71,7 +73,7 @@ def labels_from(
 
 def read_events(path: Path) -> list[Event]:
     """A table of events: BIDS's, Audacity's labels, or Spike Recorder's markers."""
-    limits.check_limit(path.stat().st_size, 64 * 2**20, "bytes", "Name a table of events.")
+    limits.check_limit(path.stat().st_size, limits.MAX_EVENTS_BYTES, "bytes", "Name a table of events.")
     lines = "".join(read_blocks(path)).split("\n")
     filled = [(n + 1, line) for n, line in enumerate(lines) if re.search(r"\w", line)]
     # Audacity puts the frequencies of a label in a line that begins with a backslash.

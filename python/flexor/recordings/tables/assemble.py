@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexor.errors import RecordingError
-from flexor.recordings import spool
+from flexor.model import spool
 from flexor.recordings.draft import Draft, common_unit, mixed_rates
 from flexor.recordings.layout import NO_COLUMN, Layout
 from flexor.recordings.names import Role

@@ -122,33 +122,36 @@ def is_two_ways(cell: str) -> bool:
 
 
 def find_number_style(
-    cells: Iterable[tuple[int, str]], separator: str, stated: str | None
+    cells: Iterable[tuple[int, int, str]], separator: str, stated: str | None
 ) -> NumberStyle:
-    """The style of these numeric cells, each given with its line."""
+    """The style of these numeric cells, each given with its line and its column."""
     if stated:
         return NumberStyle(stated, ",.".replace(stated, ""))
     decimal: set[str] = set()
     thousands: set[str] = set()
-    short_wholes = 0
+    with_hundreds: set[int] = set()  # columns
+    with_doubts: set[int] = set()
     doubtful: dict[str, list[tuple[int, str]]] = {",": [], ".": []}
-    for line, text in cells:
+    for line, column, text in cells:
         cell = _bare(text)
         if two_ways := _TWO_WAYS.fullmatch(cell):
             doubtful[two_ways[1]].append((line, cell))
+            with_doubts.add(column)
         elif grouped := _GROUPED.fullmatch(cell):
             thousands.add(grouped[1])
             decimal.update((grouped[3] or "")[:1])
         else:
             decimal.update(mark for mark in ",." if mark in cell)
-            short_wholes += cell.lstrip("-").isdigit() and 100 <= abs(float(cell)) < 1000
+            if cell.lstrip("-").isdigit() and 100 <= abs(float(cell)) < 1000:
+                with_hundreds.add(column)
     for mark, other in (",.", ".,"):
         if not doubtful[mark] or mark in decimal | thousands:
             continue
-        # Beside 987, 1.024 may well be a count, where semicolons show a European spreadsheet.
-        is_usual = not short_wholes if separator == ";" else mark == "."
+        # 1.024 may well be a count under 987, or beside it in a European spreadsheet.
+        is_count = with_hundreds if separator == ";" else mark == "," or with_hundreds & with_doubts
         if other in decimal and len(doubtful[mark]) >= 20:
             thousands.add(mark)
-        elif other in thousands or (other not in decimal and is_usual):
+        elif other in thousands or (other not in decimal and not is_count):
             decimal.add(mark)
         else:
             line, cell = doubtful[mark][0]

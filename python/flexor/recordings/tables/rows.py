@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flexor.recordings import limits, spool
+from flexor.model import spool
+from flexor.recordings import limits
 from flexor.recordings.draft import run_starts
 from flexor.recordings.names import Role
 from flexor.recordings.tables import bulk, cells

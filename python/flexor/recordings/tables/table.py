@@ -70,7 +70,7 @@ def _number_style(dialect: Dialect, layout: Layout) -> cells.NumberStyle:
         and column.role not in (Role.OTHER, Role.LABEL, Role.MARKER)
     ]
     found = [
-        (line, row[at])
+        (line, at, row[at])
         for line, row in dialect.sample
         for at in numeric
         if line > dialect.start and cells.is_number(row[at])

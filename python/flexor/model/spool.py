@@ -28,6 +28,10 @@ def allocate(rows: int, columns: int) -> NDArray[np.float64]:
     return np.empty((rows, columns))
 
 
+def is_long(array: object) -> bool:
+    return type(array) is np.ndarray and array.nbytes > _MOST_IN_MEMORY_BYTES
+
+
 def release(array: NDArray[Any]) -> None:
     """Give back the memory that a spooled array's used rows take. Others stay as they are."""
     owner: Any = array
