@@ -299,7 +299,7 @@ def test_emulate_presses_buttons_and_makes_faults_as_they_are_typed(built, weare
 )
 def test_emulate_refuses_a_wrong_event_before_it_starts(cli, events, words):
     refused = cli("emulate", "--board", "pico", "--events", events)
-    assert (refused.status, words in refused.stderr) == (1, True)
+    assert (refused.status, words in refused.err) == (1, True)
 
 
 @pytest.mark.parametrize(

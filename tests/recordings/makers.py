@@ -3,12 +3,11 @@
 import os
 import struct
 
-import pytest
-
 import edfio
 import ezc3d
 import numpy as np
 import openpyxl
+import pytest
 import wfdb
 
 COUNT = 1200

@@ -62,6 +62,11 @@ def npy(array):
     return stream.getvalue()
 
 
+def npz(**arrays):
+    np.savez(stream := io.BytesIO(), **arrays)
+    return stream.getvalue()
+
+
 def wav(samples):
     return lambda path: soundfile.write(path, samples / 128, 200, format="WAV")
 
@@ -143,6 +148,14 @@ LIMITS = [
 WRONG_FILES = [
     case("Check the path", {"a.csv": pair()}, HZ | {"path": "b.csv"}, ({"path": "a.csv"}, TWO)),
     mend("device or a pipe", makers.pipe, HZ, pair()),
+    mend("Save plain arrays", npy(EMG.astype(object)), HZ, npz(emg=EMG)),
+    mend(
+        "Save text with",
+        npz(emg=EMG, labels=NAMES.astype(object)),
+        HZ,
+        npz(emg=EMG, labels=NAMES.astype(object).astype(str)),
+        NAMED,
+    ),
     mend("It is a model", b"FLXM" + bytes(99), HZ, saved),
     mend("It has a password", zipped(True, a=pair()), HZ, pair()),
     case(
@@ -177,18 +190,21 @@ DAMAGE = [
     mend("its start is damaged", SIGNATURE.replace(b"\r", b"") + bytes(99), {}, recorded),
     mend("before its first samples", SIGNATURE + struct.pack("<I", 9), {}, recorded),
     mend("but tdata has shape", session(mov=makers.cells("Open")), {}, session()),
+    mend("cT, rT and nR add up", session(rT=0.4), {}, session()),
     mend("sF, cT or nR is zero", session(sF=0), {}, session()),
     mend("is missing or not a positive", session(rT="x"), {}, session()),
 ]
 TABLES = [
     mend("no rows of numbers", "Open the hand\nClose the hand\n", HZ, pair()),
-    mend("header but no samples", "FCR,ECR\n1,2\n3", HZ, pair()),
     case(
         "Give each column one name",
-        "time,ch1,ch2\n" + "".join(f"{n},5,{n % 7},{n % 13},{n % 5},{n % 11}\n" for n in ROW),
+        "time,ch1,ch2\n" + "".join(f"{5 * n},5,{n % 7},{n % 13},{n % 5},{n % 11}\n" for n in ROW),
         HZ,
-        ({"file": "time;ch1;ch2\n" + "".join(f"{n},5;{n % 7},1;{n % 5},3\n" for n in ROW)}, TWO),
-        ({"file": pair({"time": ROW})}, TWO),
+        (
+            {"file": "time;ch1;ch2\n" + "".join(f"{5 * n},5;{n % 7},1;{n % 5},3\n" for n in ROW)},
+            TWO,
+        ),
+        ({"file": pair({"time": 5 * ROW})}, TWO),
     ),
     mend("typing slip", LABELLED.replace("Open", "Opne", 1), HZ, LABELLED, NAMED),
     mend(

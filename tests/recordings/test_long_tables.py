@@ -70,12 +70,12 @@ def test_a_clean_table_does_take_those_ways(read_text, as_if_long, monkeypatch):
 
 
 def test_a_long_table_is_replayed_in_parts_with_the_same_decisions(as_if_long):
-    model, samples = switchboard(), np.array(gestures(3)[:3000], float)
+    model, samples = switchboard(), np.array(gestures(), float)
     whole = Controller(model).process(samples)
     as_if_long()
     controller, last = Controller(model), samples[-1, 0]
     samples[-1, 0] = np.nan
-    with pytest.raises(RecordingError, match="row 2999, channel 1"):
+    with pytest.raises(RecordingError, match="row 2799, channel 1"):
         controller.process(samples)
     samples[-1, 0] = last
     assert_same(controller.process(samples), whole)

@@ -13,17 +13,30 @@ import pytest
 import flexor
 from flexor.errors import RecordingError
 from flexor.recordings import limits
-from recordings.mendings import MENDINGS, PACKED
 from recordings.makers import BAND, CODES, EMG, NAMES, ROW
+from recordings.mendings import MENDINGS, PACKED, npy
 from recordings.remedies import CASES, HZ
 
 NOT_READERS = {"fetch", "synthetic"}
 # Any other first word of a message's last sentence is taken for a command.
-STATEMENTS = {"A", "Annotations", "Everything", "It", "Its", "Left", "Line", "Nothing", "That", "The"}
+STATEMENTS = {
+    "A",
+    "Annotations",
+    "Everything",
+    "It",
+    "Its",
+    "Left",
+    "Line",
+    "Nothing",
+    "That",
+    "The",
+}
 UNTRIED = [
-    "the.+last.+of|count.+only|plot",  # these tell of a flag, and offer nothing to do with it
-    "Upgrade..flexor",  # no newer one exists
-    "Free..some..space",  # a writer's
+    "the.+last.+of|count.+only|that.+is.+usual",  # these offer nothing to do
+    "Upgrade.+flexor",  # no newer one exists
+    "Free.+some.+space",  # a writer's
+    "a.+trim.+from",  # not a reader's
+    "header.+but.+no.+samples",  # only a file that is emptied while it is read gives this
 ]
 WRONG_ARRAYS = [
     {"samples": BAND.reshape(-1, 2, 4)},
@@ -90,6 +103,24 @@ def test_a_packed_file_with_nowhere_to_unpack_can_be_unpacked_by_hand(tmp_path, 
     assert attempt(tmp_path / "unpacked", HZ)[0].channels == 2
 
 
+def test_a_file_too_large_for_memory_can_be_split(tmp_path, monkeypatch):
+    assert "Split the recording" in no_memory(tmp_path, monkeypatch)
+    save(npy(EMG[:600]), tmp_path / "half")
+    assert attempt(tmp_path / "half", HZ)[0].duration_s == 3
+
+
+def no_memory(folder, monkeypatch):
+    def load(path, **options):
+        if Path(path).stat().st_size > 15_000:
+            raise MemoryError
+        return real(path, **options)
+
+    real = np.load
+    monkeypatch.setattr(np, "load", load)
+    save(npy(EMG), folder / "whole")
+    return attempt(folder / "whole", HZ)[1][0]
+
+
 def no_room(folder, monkeypatch):
     def full(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -116,7 +147,7 @@ def wordings():
                 yield ".*".join(map(re.escape, texts))
 
 
-def test_no_message_with_a_remedy_lacks_a_case(tmp_path):
+def test_no_message_with_a_remedy_lacks_a_case(tmp_path, monkeypatch):
     said = []
     for number, (_, content, flags, _) in enumerate(each.values for each in CASES + MENDINGS):
         save(content, tmp_path / str(number))
@@ -125,5 +156,8 @@ def test_no_message_with_a_remedy_lacks_a_case(tmp_path):
         with pytest.raises(RecordingError) as refused:
             flexor.Recording(**{"samples": EMG, "rate": 200} | wrong)
         said.append(str(refused.value))
+    with pytest.raises(RecordingError) as refused:
+        flexor.load_recording(EMG)
+    said += [str(refused.value), no_memory(tmp_path, monkeypatch)]
     missed = [text for text in wordings() if not any(re.search(text, each) for each in said)]
     assert [text for text in missed if not re.search("|".join(UNTRIED), text)] == []

@@ -244,7 +244,10 @@ def test_joined_files_are_read_with_a_break_between_them(read_text):
     assert (recording.rate, recording.breaks) == (1000, (COUNT,))
 
 
-@pytest.mark.parametrize(("mark", "separator", "flag"), [(",", "\t", "point"), (".", ";", "comma"), (".", "\t", "comma"), (".", ",", "comma")])
+@pytest.mark.parametrize(
+    ("mark", "separator", "flag"),
+    [(",", "\t", "point"), (".", ";", "comma"), (".", "\t", "comma"), (".", ",", "comma")],
+)
 def test_a_mark_that_may_be_for_thousands_needs_a_flag(read_text, mark, separator, flag):
     rows = [[f"{value:,}".replace(",", mark) for value in row] for row in COUNTS - 1000]
     content = text(rows, None, separator)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from flexor.model.spool import release
 from flexor.movements import REST
 from flexor.recordings.recording import Recording
-from flexor.model.spool import release
 
 Floats = NDArray[np.float64]
 

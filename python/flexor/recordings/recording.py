@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from flexor.errors import RecordingError
 from flexor.files import PathLike, replacing
 from flexor.model.signal_kind import is_envelope
+from flexor.model.spool import all_finite
 from flexor.recordings.myo import is_myo
 from flexor.recordings.segments import Segment as Segment
 from flexor.recordings.segments import find_segments, windows_inside, with_rest_thinned
-from flexor.model.spool import all_finite
 
 VERSION_KEY = "flexor_recording"
 VERSION = 1

@@ -73,7 +73,9 @@ def labels_from(
 
 def read_events(path: Path) -> list[Event]:
     """A table of events: BIDS's, Audacity's labels, or Spike Recorder's markers."""
-    limits.check_limit(path.stat().st_size, limits.MAX_EVENTS_BYTES, "bytes", "Name a table of events.")
+    limits.check_limit(
+        path.stat().st_size, limits.MAX_EVENTS_BYTES, "bytes", "Name a table of events."
+    )
     lines = "".join(read_blocks(path)).split("\n")
     filled = [(n + 1, line) for n, line in enumerate(lines) if re.search(r"\w", line)]
     # Audacity puts the frequencies of a label in a line that begins with a backslash.
