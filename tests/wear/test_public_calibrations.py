@@ -1,0 +1,66 @@
+"""Real contractions, with right labels and with wrong ones."""
+
+from itertools import permutations
+
+import datasets
+import numpy as np
+import pytest
+from streams import calibrated, first_repetition, labelled_only, shares
+
+import flexor
+
+pytestmark = pytest.mark.filterwarnings("ignore::flexor.FlexorWarning")
+
+
+@pytest.fixture(scope="module", params=["myo", "envelopes"])
+def worn(request, data):
+    if request.param == "myo":
+        sitting = next(iter(datasets.ciil_shift().values()))["training"]
+    else:
+        sitting = datasets.unibo_inail(datasets.unibo_users()[0], 1)
+    last = sitting.repetitions > 0.79 * sitting.repetitions.max()
+    return flexor.train(labelled_only(sitting, ~last)), sitting, labelled_only(sitting, last)
+
+
+def performed(sitting, instead):
+    """Each class once, as prompted but for those in `instead`, which are from another repetition."""
+    by_length = sorted(sitting.segments, key=lambda each: each.stop - each.start)
+    held = {(s.label, s.repetition): sitting.samples[s.start : s.stop] for s in by_length}
+    first, prompts = int(sitting.repetitions.min()), sorted(sitting.classes, key="Rest".__ne__)
+    parts = [held[instead.get(name, name), first + (name in instead)] for name in prompts]
+    return np.concatenate(parts), np.repeat(prompts, [len(part) for part in parts])
+
+
+def test_an_unchanged_sitting_loses_at_most_a_point(worn):
+    model, sitting, unseen = worn
+    verdict = calibrated(model, sitting)
+    assert verdict.accepted
+    assert not verdict.doubtful
+    assert shares(model, unseen, verdict.calibration)[0] >= shares(model, unseen)[0] - 1
+
+
+def test_a_movement_not_made_is_rejected_by_name_and_the_old_calibration_stays(worn):
+    model, sitting, _ = worn
+    controller = flexor.Controller(model)
+    old = controller.calibrate(*performed(sitting, {})).calibration
+    for name in model.movements:
+        verdict = controller.calibrate(*performed(sitting, {name: "Rest"}))
+        assert (verdict.accepted, verdict.movement) == (False, name)
+        assert controller.calibration == old
+
+
+@pytest.mark.parametrize("swapped", [False, True], ids=["alike", "swapped"])
+def test_no_wrong_movement_goes_unnamed(worn, swapped):
+    model, sitting, _ = worn
+    for asked, made in permutations(model.movements, 2):
+        instead = {asked: made, made: asked} if swapped else {asked: made}
+        verdict = flexor.Controller(model).calibrate(*performed(sitting, instead))
+        assert {verdict.movement, *verdict.doubtful} & {asked, made}, instead
+
+
+def test_a_turned_band_is_put_right(data):
+    sittings = next(iter(datasets.ciil_shift().values()))
+    model, turned = flexor.train(sittings["training"]), sittings["trial_1"]
+    later = labelled_only(turned, ~first_repetition(turned))
+    after = shares(model, later, calibrated(model, turned).calibration)[0]
+    assert after > max(90, shares(model, later)[0] + 10)
