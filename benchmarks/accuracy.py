@@ -1,6 +1,6 @@
 """Accuracy on public recordings, as the integer model.
 
-python benchmarks/accuracy.py [recipes] [quantising] [training-time] [published]
+python benchmarks/accuracy.py [recipes] [other-sets] [quantising] [training-time] [published]
 """
 
 import time
@@ -51,6 +51,27 @@ def recipes() -> None:
             rows.append([name, split, recipe, each.mean(), each.min(), each[1::2].mean()])
     headers = ["Data", "Split", "Recipe", "Mean", "Worst subject", "Every second subject"]
     print_table("Accuracy in %", headers, rows)
+
+
+def other_sets() -> None:
+    """Each sitting is held out by itself."""
+    sets = {
+        "biopatrec-6mov-noisy": datasets.biopatrec_6mov_noisy().values(),
+        "unb-intensity": _sittings(datasets.unb_intensity()),
+        "kanoga-days": _sittings(datasets.kanoga_days()),
+        "ciil-shift": [subject["training"] for subject in datasets.ciil_shift().values()],
+        "myo-continuous": datasets.myo_sittings().values(),
+    }
+    rows = []
+    for name, sittings in sets.items():
+        settings = {"trim": 0} if name.startswith("kanoga") else {}
+        each = over(sittings, accuracy, "auto", **settings)
+        rows.append([name, len(each), f"{each.mean():.2f}", each.min()])
+    print_table("auto, held out: accuracy in %", ["Data", "Sittings", "Mean", "Worst"], rows)
+
+
+def _sittings(subjects: dict[str, dict[str, Recording]]) -> list[Recording]:
+    return [sitting for subject in subjects.values() for sitting in subject.values()]
 
 
 def integer_and_float(recording: Recording, recipe_name: str) -> tuple[float, float]:
@@ -122,4 +143,4 @@ def published() -> None:
 
 
 if __name__ == "__main__":
-    run(recipes, quantising, training_time, published)
+    run(recipes, other_sets, quantising, training_time, published)

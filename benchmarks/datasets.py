@@ -87,6 +87,11 @@ def myo_continuous() -> dict[str, dict[str, Recording]]:
     return _load_sittings("myo-continuous", "*-*", "*.txt")
 
 
+def myo_sittings() -> dict[str, Recording]:
+    """The same, with each sitting's files as one recording."""
+    return _load_each("myo-continuous", _find("myo-continuous", "*-*"))
+
+
 def unibo_inail(user: int, day: int, posture: int = 1) -> Recording:
     """One sitting of four Ottobock envelopes, with nothing said about the sensor."""
     found = loadmat(_find("unibo-inail", f"user_{user}_day_{day}_posture_{posture}.mat")[0])

@@ -9,6 +9,7 @@ from typing import Any
 import datasets
 import numpy as np
 from scoring import accuracy, over, print_table, run, scored
+from streams import first_repetition, labelled_only
 
 import flexor
 from flexor.evaluation.cross_validation import apply_model, fold_of
@@ -44,12 +45,6 @@ def combining() -> None:
     print_table("kanoga-22class held out, on all 22 classes", ["Learnt", "Accuracy %"], rows)
 
 
-def _labelled_only(recording: Recording, kept: np.ndarray) -> Recording:
-    labels = np.where(kept, recording.labels, "")
-    samples, repetitions = recording.samples, recording.repetitions
-    return Recording(samples, recording.rate, labels, repetitions, breaks=recording.breaks)
-
-
 def _on(model: Model, recording: Recording) -> float:
     return 100 * scored(apply_model(model, recording)).accuracy
 
@@ -68,9 +63,9 @@ def after_a_change(
     rows = []
     for name in later:
         sitting = sittings[name]
-        first = sitting.repetitions == sitting.repetitions.min()
-        renewed = recalibrate(plain, _labelled_only(sitting, first)).model
-        others = _labelled_only(sitting, ~first)
+        first = first_repetition(sitting)
+        renewed = recalibrate(plain, labelled_only(sitting, first)).model
+        others = labelled_only(sitting, ~first)
         rows.append([_on(model, others) for model in (plain, *turned, renewed)])
     return np.array(rows)
 

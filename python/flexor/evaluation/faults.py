@@ -93,13 +93,8 @@ def spoilt(recording: Recording, envelope: bool) -> Iterator[tuple[str, int, Flo
             )
 
 
-def fault_scores(model: Model, tested: TrainingSet) -> list[FaultScore]:
-    """The sound recording first. Each fault lasts throughout, and only `tested` examples count."""
-    return pooled_fault_scores(tested.recording, [(model, tested.examples)])
-
-
-def pooled_fault_scores(recording: Recording, folds: Sequence[Tested]) -> list[FaultScore]:
-    """As `fault_scores`, for models that each have their own examples of one recording."""
+def fault_scores(recording: Recording, folds: Sequence[Tested]) -> list[FaultScore]:
+    """The sound recording first. Each fault lasts throughout, and each model has its examples."""
     model, samples = folds[0][0], recording.samples.copy()
     envelope = recording.envelope if model.envelope is None else model.envelope
     found = [FaultScore("none", None, *_shares(folds, samples))]

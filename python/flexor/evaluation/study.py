@@ -10,7 +10,7 @@ from statistics import fmean
 
 from flexor.errors import FlexorError, FlexorWarning, RecipeError, RecordingError
 from flexor.evaluation.cross_validation import SPLITS, Fold, apply_model, cross_validate
-from flexor.evaluation.faults import FaultScore, pooled_fault_scores
+from flexor.evaluation.faults import FaultScore, fault_scores
 from flexor.evaluation.methods import Method
 from flexor.evaluation.offline import Confusion, Measures, measure
 from flexor.evaluation.sittings import Recalibrated, first_and_later, recalibrate
@@ -264,7 +264,7 @@ def _outcomes(job: _Job) -> dict[int, Outcome | FlexorError]:
                 measure(own, job.recording, method.recipe.trim, job.split == "shuffled"),
                 method.finish(whole) if whole else method.model,
                 job.judge(job.recording, own) if job.judge else {},
-                pooled_fault_scores(job.recording, [(f.model, f.tested) for f in own])
+                fault_scores(job.recording, [(f.model, f.tested) for f in own])
                 if job.faults
                 else (),
                 recalibrate(own[0], spared, job.recording, method.recipe.trim) if spared else None,
