@@ -289,7 +289,8 @@ def test_the_pc_starts_follows_reads_replays_drops_and_writes_it(cli, tmp_path):
             )
             with pytest.raises(DeviceError, match="cannot be calibrated alone"):
                 device.start_calibration("Pronation + Open Hand")
-        assert "Close Hand was rejected" in cli("status", "--port", port).out
+        status = " ".join(cli("status", "--port", port).out.split())
+        assert f"Close Hand was rejected. {refused.message}" in status
 
         controller = flexor.Controller(trained())
         controller.set_calibration(verdict.calibration)

@@ -23,7 +23,7 @@ def worn(request, data):
 
 
 def performed(sitting, instead):
-    """Each class once, as prompted but for those in `instead`, which are from another repetition."""
+    """Each class once, as prompted, but those in `instead` come from another repetition."""
     by_length = sorted(sitting.segments, key=lambda each: each.stop - each.start)
     held = {(s.label, s.repetition): sitting.samples[s.start : s.stop] for s in by_length}
     first, prompts = int(sitting.repetitions.min()), sorted(sitting.classes, key="Rest".__ne__)

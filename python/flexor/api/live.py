@@ -162,8 +162,7 @@ def record(
     with open_amplifier(amplifier) as source:
         if check:
             _check_signal(source)
-        minutes, seconds = divmod(round(plan.duration_s), 60)
-        screen.note(f"{len(plan.contractions())} contractions, {minutes} min {seconds} s in all.")
+        screen.note(plan.summary())
         session = Recorder(source, plan, output)
         with keeping(lambda: RecordResult(session, output)):
             lead_wearer(session)

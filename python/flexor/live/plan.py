@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from flexor.errors import RecordingError
+from flexor.errors import RecordingError, counted
 from flexor.movements import REST, pair_joints, split_label, unify_labels
 from flexor.recordings.synthetic import MOVEMENTS, combination_labels
 
@@ -86,6 +86,11 @@ class Plan:
         return self.countdown_s * max(len(self.postures), 1) + sum(
             self.seconds_of(it) + self.rest_s for it in self.contractions()
         )
+
+    def summary(self) -> str:
+        minutes, seconds = divmod(round(self.duration_s), 60)
+        duration = f"{minutes} min {seconds} s" if minutes else f"{seconds} s"
+        return f"{counted(len(self.contractions()), 'contraction')}, {duration} in all."
 
     def _posture_of(self, repetition: int) -> str:
         return self.postures[max(repetition - 1, 0) // self.repetitions] if self.postures else ""

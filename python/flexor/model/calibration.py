@@ -13,6 +13,7 @@ from flexor.files import PathLike, write_atomically
 from flexor.model.features import level_unit
 from flexor.model.model import MAX_MODEL_BYTES, Model, spec_of
 from flexor.model.spec import Classes
+from flexor.movements import REST
 
 MAGIC, VERSION = b"FLXC", 1
 _HEAD = struct.Struct("<4s4IiI2I")
@@ -84,11 +85,14 @@ def verdict_of(model: Model, code: int, bits: int, other_bits: int, data: bytes)
         doubtful = tuple(name for m, name in enumerate(model.movements) if bits >> m & 1)
         message = _DOUBT.format(", ".join(doubtful)) if doubtful else "Calibrated."
         return Verdict(True, "", "", message, Calibration(data) if data else None, doubtful)
+    return rejection(code, model.label(bits), model.label(other_bits))
+
+
+def rejection(code: int, label: str, other_label: str) -> Verdict:
     reason, text = _REJECTIONS.get(code, ("unknown", "{0} was rejected."))
-    if reason == "too-short" and bits == 0:
+    if reason == "too-short" and label == REST:
         return Verdict(False, reason, "", "No movement was made. Make one at least.", None)
-    label = model.label(bits)
-    return Verdict(False, reason, label, text.format(label, model.label(other_bits)), None)
+    return Verdict(False, reason, label, text.format(label, other_label), None)
 
 
 def load_calibration(path: PathLike) -> Calibration:

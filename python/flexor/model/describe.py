@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from flexor.errors import counted
 from flexor.model.features import feature_names, level_unit
 from flexor.model.format import VERSION
 from flexor.model.model import Model, spec_of
@@ -67,7 +68,8 @@ def summary(model: Model) -> dict[str, str]:
     )
     return {
         "Model": f"{facts['checksum']}, {facts['model_bytes']:,} bytes, recipe {name}",
-        "Input": f"{model.channels} channels at {model.rate:g} Hz" + (unit and f", in{unit}"),
+        "Input": f"{counted(model.channels, 'channel')} at {model.rate:g} Hz"
+        + (unit and f", in{unit}"),
         "Signal": signal_text(model.envelope),
         "Guards": _GUARDS[facts["guards"]],
         "Calibration": "not possible; the recipe auto gives a model that can be calibrated"

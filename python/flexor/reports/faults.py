@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from flexor.errors import counted
 from flexor.live.loop import Snapshot
 from flexor.model.controller import Output
 
@@ -52,7 +53,7 @@ def tally_data(found: Tally) -> list[dict[str, Any]]:
 def tally_text(found: Tally, effect: str) -> str:
     lead = {"ignored": "Went on without", "stopped": "Stopped by"}[effect]
     return "\n".join(
-        f"{lead} channel {channel} ({cause}) for {count:,} decision{'s' * (count > 1)}."
+        f"{lead} channel {channel} ({cause}) for {counted(count, 'decision')}."
         for (its_effect, channel, cause), count in sorted(found.items())
         if its_effect == effect
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from flexor.embedded.link.details import Calibrating, ChannelFault, Details, Usage
 from flexor.embedded.link.protocol import REFUSALS, Identity, Status, StoredModel
+from flexor.errors import counted
 
 _SESSIONS = {
     "update": "taking a new model; motors off",
@@ -18,7 +19,7 @@ _RESETS = {
     "fault": "after a processor FAULT at address {:#010x}",
 }
 _FAILED_CALIBRATIONS = {
-    "rejected": "{} was rejected.",
+    "rejected": "{0.movement} was rejected. {0.rejection}",
     "lost-samples": "Samples were lost meanwhile. Check the sensors' cable, and try again.",
     "not-stored": "It could not be written to flash. Check the battery, and try again.",
 }
@@ -26,7 +27,7 @@ _FAILED_CALIBRATIONS = {
 
 def describe(identity: Identity, status: Status) -> dict[str, str]:
     """Names and values, for a terminal or a page."""
-    limits, counted = identity.limits, status.counters
+    limits, counts = identity.limits, status.counters
     adc = (
         f"{limits.adc_channels} channels, {limits.lowest_rate_hz:g} to "
         f"{limits.highest_rate_hz:g} Hz, readings {identity.adc_lowest} to {identity.adc_highest}"
@@ -52,7 +53,7 @@ def describe(identity: Identity, status: Status) -> dict[str, str]:
         "Cycles": _cycles(identity, status),
         "Last reset": cause.format(details.fault_address if details else 0),
         "Bad channels": since_boot or "none since then",
-        "Counters": ", ".join(f"{n} {name.replace('_', ' ')}" for name, n in vars(counted).items()),
+        "Counters": ", ".join(f"{n} {name.replace('_', ' ')}" for name, n in vars(counts).items()),
         **dict(_wear(identity, status, details) if details else ()),
         **dict(_use(status.usage) if details and status.usage and details.journal_bytes else ()),
     }
@@ -98,7 +99,7 @@ def calibration_obstacle(identity: Identity, status: Status) -> str:
 
 def failed_calibration(ended: Calibrating) -> str:
     stopped = "It was stopped, by a button, a PC or a restart."
-    reason = _FAILED_CALIBRATIONS.get(ended.outcome, stopped).format(ended.movement)
+    reason = _FAILED_CALIBRATIONS.get(ended.outcome, stopped).format(ended)
     return f"{reason} The old calibration stays."
 
 
@@ -161,8 +162,11 @@ def _wear(identity: Identity, status: Status, details: Details) -> Iterator[tupl
 
 
 def _use(usage: Usage) -> Iterator[tuple[str, str]]:
-    calibrations = f"{usage.calibrations} calibrations, and {usage.rejected_calibrations} rejected"
-    yield "In all", f"{usage.hours_on:.2f} hours on; {calibrations}"
+    accepted, rejected = counted(usage.calibrations, "calibration"), usage.rejected_calibrations
+    yield (
+        "In all",
+        f"{usage.hours_on:.2f} hours on; {accepted}, and {rejected} rejected",
+    )
     counts = (f"{name} {count}" for name, count in usage.activations.items())
     yield "Activations", ", ".join(counts) or "none"
     faults = (f"channel {it.channel}: {it.times}, the last {it.cause}" for it in usage.faults)
@@ -179,9 +183,10 @@ def _faults(flat: Iterable[int], railed: Iterable[int], causes: Iterable[Channel
 def _model(model: StoredModel | None) -> str:
     if model is None:
         return "none"
+    channels, joints = counted(model.channels, "channel"), counted(model.joints, "joint")
     return (
-        f"{model.checksum:08x} ({model.place}): {model.channels} channels at {model.rate_hz:g} Hz, "
-        f"{model.joints} joints, {model.model_bytes} bytes, {model.memory_bytes} bytes of RAM"
+        f"{model.checksum:08x} ({model.place}): {channels} at {model.rate_hz:g} Hz, "
+        f"{joints}, {model.model_bytes} bytes, {model.memory_bytes} bytes of RAM"
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from flexor.embedded.link.protocol import named, numbers_in, unpack
+from flexor.model.calibration import rejection
 from flexor.model.spec import FAULTS
 from flexor.movements import join_label
 
@@ -27,6 +28,7 @@ class Calibrating:
     done: int  # of the movements
     total: int
     outcome: str  # "accepted", "rejected", "stopped", "lost-samples", "not-stored" or ""
+    rejection: str = ""  # why it was rejected, and what to do
 
 
 @dataclass(frozen=True)
@@ -77,13 +79,14 @@ class Usage:
 def parse_details(payload: bytes, movements: Sequence[str], motors: int) -> Details:
     flags, battery, cause, pins = unpack("<4B", payload)
     bank, link, address, battery_mv, wiring, idle, blocked, ignored = unpack("<8I", payload, 4)
-    obstacle, phase, outcome, step, steps, shown, _, memory, calibration = unpack(
+    obstacle, phase, outcome, step, steps, shown, other, memory, calibration = unpack(
         "<3Bx2H4I", payload, _AT_CALIBRATION
     )
     faults = unpack("<32B", payload, _AT_FAULTS)
     ended = "" if phase else _OUTCOMES.get(outcome, "")
     about = _names(shown, movements)
     label = join_label(about) if ended == "rejected" or (phase and about) else ""
+    why = rejection(outcome, label, join_label(_names(other, movements))).message
     return Details(
         halted=bool(flags & 1),
         releasing=bool(flags & 2),
@@ -106,7 +109,12 @@ def parse_details(payload: bytes, movements: Sequence[str], motors: int) -> Deta
         calibration_obstacle=_OBSTACLES.get(obstacle, "unknown"),
         calibration_memory_bytes=memory,
         calibrating=Calibrating(
-            named(phase, "", "relax", "rest", "show"), label, step, steps, ended
+            named(phase, "", "relax", "rest", "show"),
+            label,
+            step,
+            steps,
+            ended,
+            why if ended == "rejected" else "",
         ),
     )
 

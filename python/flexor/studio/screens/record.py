@@ -123,8 +123,7 @@ class RecordScreen(Screen):
             plan = self._plan()
         except FlexorError as error:
             return str(error)
-        minutes, seconds = divmod(round(plan.duration_s), 60)
-        return f"{len(plan.contractions())} contractions, {minutes} min {seconds} s in all."
+        return plan.summary()
 
     def _signal(self) -> None:
         session, amplifier = self.session, self.session.source.amplifier
