@@ -129,6 +129,9 @@ class Controller {
         const int16_t *frames = counts.data();
         for (const uint32_t *prompt = prompts.data(); prompt_count-- > 0; prompt += 2) {
             size_t count = std::min<size_t>(prompt[0], left);
+            if (prompt[0] == 0) { // a break in the signal
+                flx_reset(core_);
+            }
             flx_calibrator_process(calibrator, frames, count, prompt[1]);
             frames += count * info_.channels;
             left -= count;

@@ -107,7 +107,8 @@ def calibrate(
         recording.rate, recording.channels, recording.samples, recording.channel_names
     )
     labels = _labels(recording, class_labels(model, named) if named else [])
-    return CalibrationResult(model, controller_for(model).calibrate(recording.samples, labels))
+    verdict = controller_for(model).calibrate(recording.samples, labels, breaks=recording.breaks)
+    return CalibrationResult(model, verdict)
 
 
 def _labels(recording: Recording, wanted: Sequence[str]) -> Any:

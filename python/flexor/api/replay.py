@@ -9,7 +9,7 @@ import numpy as np
 from flexor.api.inputs import ModelLike, RecordingLike
 from flexor.embedded.link.compare import Compared, replay_identically
 from flexor.embedded.link.device import Device
-from flexor.errors import FlexorError
+from flexor.errors import FlexorError, counted
 from flexor.files import PathLike, write_atomically
 from flexor.model.calibrated import CalibrationLike, calibrated, controller_for
 from flexor.model.controller import Output
@@ -80,6 +80,12 @@ class ReplayResult(Result):
 
     def _notes(self) -> Iterator[str]:
         yield from tally_text(tally(self.output), "stopped").splitlines()
+        if self._recording.breaks and tally(self.output):
+            yield (
+                f"The recording has {counted(len(self._recording.breaks), 'break')}, as between "
+                "files. A replay runs straight through, so the guards may take a jump there for a "
+                "fault. `flexor evaluate --model` starts them afresh."
+            )
         if not (compared := self._on_device):
             return
         used = [

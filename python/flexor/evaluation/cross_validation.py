@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from flexor.errors import FlexorWarning, RecipeError
 from flexor.model.calibrated import calibration_of, controller_for
-from flexor.model.controller import Output, conclude
+from flexor.model.controller import Output, conclude, process_stretches
 from flexor.model.features import Windows, extract
 from flexor.model.model import Model, spec_of
 from flexor.recordings.recording import Recording
@@ -38,7 +38,9 @@ class Fold:
     def output(self, recording: Recording) -> Output:
         """A calibration changes what the guards see, so the kept windows do not serve it."""
         if calibration_of(self.model):
-            return controller_for(self.model).process(recording.samples)
+            return process_stretches(
+                controller_for(self.model), recording.samples, recording.breaks
+            )
         return conclude(spec_of(self.model), self.windows)
 
 
@@ -109,4 +111,5 @@ def predict(done: Sequence[Fold]) -> Predictions:
 
 
 def fold_of(model: Model, tested: TrainingSet) -> Fold:
-    return Fold(model, extract(spec_of(model).front_end, tested.recording.samples), tested.examples)
+    windows = extract(spec_of(model).front_end, tested.recording.samples, tested.recording.breaks)
+    return Fold(model, windows, tested.examples)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexor.model.calibrated import controller_for
+from flexor.model.controller import process_stretches
 from flexor.model.model import Model, spec_of
 from flexor.recordings.recording import Recording
 from flexor.training.examples.training_set import Examples, TrainingSet
@@ -97,24 +98,26 @@ def fault_scores(recording: Recording, folds: Sequence[Tested]) -> list[FaultSco
     """The sound recording first. Each fault lasts throughout, and each model has its examples."""
     model, samples = folds[0][0], recording.samples.copy()
     envelope = recording.envelope if model.envelope is None else model.envelope
-    found = [FaultScore("none", None, *_shares(folds, samples))]
+    found = [FaultScore("none", None, *_shares(folds, samples, recording.breaks))]
     for name, channel, signal in spoilt(recording, envelope):
         if channel in spec_of(model).front_end.used:
             samples[:, channel] = signal
-            found.append(FaultScore(name, channel + 1, *_shares(folds, samples)))
+            found.append(FaultScore(name, channel + 1, *_shares(folds, samples, recording.breaks)))
             samples[:, channel] = recording.samples[:, channel]
     return found
 
 
 def shares(model: Model, tested: TrainingSet, samples: Floats) -> tuple[float, float, float, float]:
     """Those of a FaultScore, for the examples of `tested` on other samples."""
-    return _shares([(model, tested.examples)], samples)
+    return _shares([(model, tested.examples)], samples, tested.recording.breaks)
 
 
-def _shares(folds: Sequence[Tested], samples: Floats) -> tuple[float, float, float, float]:
+def _shares(
+    folds: Sequence[Tested], samples: Floats, breaks: Sequence[int]
+) -> tuple[float, float, float, float]:
     parts = []
     for model, examples in folds:
-        output = controller_for(model).process_counts(model.to_counts(samples))
+        output = process_stretches(controller_for(model), samples, breaks)
         stops = output.flat_channels | output.railed_channels
         columns = (
             output.decision_bits,

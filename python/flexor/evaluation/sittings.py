@@ -42,7 +42,9 @@ def recalibrate(
     for segment in prompted:
         labels[segment.start : segment.stop] = segment.label
     controller = controller_for(fold.model)
-    verdict = controller.calibrate(recording.samples[: len(labels)], labels)
+    verdict = controller.calibrate(
+        recording.samples[: len(labels)], labels, breaks=recording.breaks
+    )
     after = replace(fold, model=calibrated(fold.model, controller.calibration))
     return Recalibrated(
         measure([after], recording, trim),

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexor.model.calibration import Calibration
-from flexor.model.controller import Controller, Output
+from flexor.model.controller import Controller, Output, process_stretches
 from flexor.model.model import Model, spec_of
 from flexor.movements import bits_of
 from flexor.recordings.recording import Recording
@@ -40,7 +40,8 @@ def travel(model: Model, recording: Recording, calibration: Calibration | None =
     """Run the model over the whole recording."""
     controller = Controller(model)
     controller.set_calibration(calibration)
-    return travel_in(controller.process(recording.samples), model, recording)
+    output = process_stretches(controller, recording.samples, recording.breaks)
+    return travel_in(output, model, recording)
 
 
 def travel_in(

@@ -38,4 +38,4 @@ def calibrate_live(model: Model, recording: Recording, signal: Signal) -> Verdic
     gain, offset = core_scale(model, signal)
     samples = recording.samples * gain + offset
     model.check_input(recording.rate, recording.channels, samples)
-    return controller_for(model).calibrate(samples, recording.labels)
+    return controller_for(model).calibrate(samples, recording.labels, breaks=recording.breaks)

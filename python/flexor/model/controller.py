@@ -1,7 +1,7 @@
 """The C core, running on the PC."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -20,8 +20,8 @@ from flexor.model.calibration import (
     misfit_error,
     verdict_of,
 )
-from flexor.model.features import Windows
-from flexor.model.model import Model, as_model, check_kind
+from flexor.model.features import Windows, guarded_stretches
+from flexor.model.model import Model, as_model, check_kind, spec_of
 from flexor.model.samples import as_frames, label_text, not_finite
 from flexor.model.spec import CONFIDENCE_ONE, FAULTS, Spec
 from flexor.movements import bits_of
@@ -199,14 +199,17 @@ class Controller:
         """The one in use, or None for the model as trained."""
         return self._calibration
 
-    def calibrate(self, samples: ArrayLike, labels: ArrayLike) -> Verdict:
+    def calibrate(
+        self, samples: ArrayLike, labels: ArrayLike, *, breaks: Sequence[int] = ()
+    ) -> Verdict:
         """Fit the model to how the electrodes sit now, from one movement, some or all.
 
         `labels` has an entry for each sample, with "" where nothing was asked for, or is the one
-        label of them all. An accepted calibration is put to use. The controller is reset.
+        label of them all. `breaks` are a recording's, where the signal is not continuous. An
+        accepted calibration is put to use. The controller is reset.
         """
         counts = self.model.to_counts(samples)
-        found = self._core.calibrate(counts, prompts(self.model, labels, len(counts)))
+        found = self._core.calibrate(counts, prompts(self.model, labels, len(counts), breaks))
         verdict = verdict_of(self.model, *found)
         if verdict.accepted:
             self.set_calibration(verdict.calibration)
@@ -228,8 +231,10 @@ class Controller:
         )
 
 
-def prompts(model: Model, labels: ArrayLike, count: int) -> NDArray[np.uint32]:
-    """For each run of one label, its length and its movements, as the calibrator takes them."""
+def prompts(
+    model: Model, labels: ArrayLike, count: int, breaks: Sequence[int] = ()
+) -> NDArray[np.uint32]:
+    """For each run of one label, its length and its movements. A break is a run of no length."""
     known, given = classes_of(model).movements, np.asarray(labels, object)
     if given.ndim > 0 and given.shape != (count,):
         raise RecordingError(
@@ -245,7 +250,24 @@ def prompts(model: Model, labels: ArrayLike, count: int) -> NDArray[np.uint32]:
             f"{strange[0]!r} was not among the recorded classes, so it cannot be calibrated. Leave "
             f"it unlabelled, or use: {', '.join(map(model.label, known))}."
         )
-    return np.column_stack([np.diff(starts, append=count), [bits[t] for t in texts]]).astype("u4")
+    inside = np.array([at for at in breaks if 0 < at < count], int)
+    cuts = np.sort([*np.union1d(starts, inside), *inside]).astype(int)
+    movements = np.array([bits[t] for t in texts])[np.searchsorted(starts, cuts, "right") - 1]
+    return np.column_stack([np.diff(cuts, append=count), movements]).astype("u4")
+
+
+def process_stretches(
+    controller: Controller, samples: NDArray[np.float64], breaks: Sequence[int]
+) -> Output:
+    """As `process` on a new controller, but with the full guard starting afresh at each break."""
+    model = controller.model
+    counts = model.to_counts(samples)
+    output = controller.process_counts(counts)
+    for first, frames in guarded_stretches(spec_of(model).front_end, breaks, len(counts)):
+        controller.reset()
+        afresh = controller.process_counts(counts[frames])._rows
+        output._rows[first : first + len(afresh), 1:] = afresh[:, 1:]
+    return output
 
 
 def conclude(spec: Spec, windows: Windows) -> Output:

@@ -1,7 +1,8 @@
 """Features as the core computes them, with their names and units."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -126,7 +127,33 @@ def probe(front_end: FrontEnd, scaling: tuple[Scaling, ...] | None = None) -> _c
     return _core.Controller(file_format.encode(spec))
 
 
-def extract(front_end: FrontEnd, samples: NDArray[np.float64]) -> Windows:
+def extract(
+    front_end: FrontEnd, samples: NDArray[np.float64], breaks: Sequence[int] = ()
+) -> Windows:
     """Every window of a signal that is in the recording's unit."""
     core = probe(front_end)
-    return Windows(core.windows(core.to_counts(samples)))
+    counts = core.to_counts(samples)
+    rows = core.windows(counts)
+    if rows[:, -4:].any():
+        for first, frames in guarded_stretches(front_end, breaks, len(counts)):
+            core.reset()
+            afresh = core.windows(counts[frames])
+            own = rows[first : first + len(afresh)]
+            # The levels leave out an ignored channel, so they go with the guard's findings.
+            differs = (own[:, -4:] != afresh[:, -4:]).any(axis=1)
+            own[differs, -6:] = afresh[differs, -6:]
+    return Windows(rows)
+
+
+def guarded_stretches(
+    front_end: FrontEnd, breaks: Sequence[int], frames: int
+) -> Iterator[tuple[int, slice]]:
+    """After each break: the number of the first whole window, and the frames from its start on.
+
+    The full guard would take the jump at a break for a failing electrode, and remember that for
+    seconds. So it must start afresh there, as a device's does after a gap.
+    """
+    step = front_end.increment_frames
+    for start, stop in pairwise([*breaks, frames] if front_end.guard else ()):
+        first = -(-start // step)
+        yield first, slice(first * step, stop)

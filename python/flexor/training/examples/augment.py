@@ -135,5 +135,8 @@ def _with_pieces(training_set: TrainingSet, pieces: list[Piece], centre: Floats)
             )
         )
         end += len(signals[-1])
-    longer = Recording(np.concatenate(signals), recording.rate, envelope=recording.envelope)
+    breaks = [*recording.breaks, *np.cumsum([len(signal) for signal in signals])]
+    longer = Recording(
+        np.concatenate(signals), recording.rate, breaks=breaks, envelope=recording.envelope
+    )
     return replace(training_set, recording=longer, examples=Examples.joined(parts))

@@ -33,7 +33,8 @@ class FeatureSet:
 
 
 def feature_set(training_set: TrainingSet, front_end: FrontEnd) -> FeatureSet:
-    windows = extract(front_end, training_set.recording.samples)
+    recording = training_set.recording
+    windows = extract(front_end, recording.samples, recording.breaks)
     return FeatureSet(training_set, front_end, windows[training_set.examples.window])
 
 
