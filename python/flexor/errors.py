@@ -43,10 +43,6 @@ class FlexorWarning(UserWarning):
     """The work went on, but the user should know."""
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def install_line(extra: str) -> str:
     """The command that adds an extra to this installation.
 

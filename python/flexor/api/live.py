@@ -33,6 +33,7 @@ from flexor.reports.result import PlainResult, Result
 from flexor.reports.terminal import screen
 from flexor.reports.terminal.live_views import Lull, RecordView, RunView, latency_text, losses_text
 from flexor.reports.text import Part, Table
+from flexor.words import level_text
 
 _LAST_CHANCE_S = 30  # to open the grip, after the amplifier has failed
 
@@ -318,7 +319,7 @@ def _check_signal(source: Amplifier) -> None:
     for fact in found.channels:
         hum = f"{fact.hum_share:.0%} of it {fact.mains_hz} Hz hum" if fact.mains_hz else "no hum"
         verdict = found.unusable.get(fact.name, hum)
-        screen.note(f"  {fact.name:<5}{fact.level:8.3g} {source.signal.unit}  {verdict}")
+        screen.note(f"  {fact.name:<5}{level_text(fact.level):>8} {source.signal.unit}  {verdict}")
     _warn(found.warnings)
     if found.unusable:
         option = found.usable_option

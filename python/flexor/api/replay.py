@@ -9,7 +9,7 @@ import numpy as np
 from flexor.api.inputs import ModelLike, RecordingLike
 from flexor.embedded.link.compare import Compared, replay_identically
 from flexor.embedded.link.device import Device
-from flexor.errors import FlexorError, counted
+from flexor.errors import FlexorError
 from flexor.files import PathLike, write_atomically
 from flexor.model.calibrated import CalibrationLike, calibrated, controller_for
 from flexor.model.controller import Output
@@ -21,6 +21,7 @@ from flexor.reports.result import Result
 from flexor.reports.spreadsheet import csv_text
 from flexor.reports.terminal.screen import progress_bar
 from flexor.reports.text import Part, Table
+from flexor.words import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from flexor.errors import RecordingError, counted
+from flexor.errors import RecordingError
 from flexor.movements import REST, pair_joints, split_label, unify_labels
 from flexor.recordings.synthetic import MOVEMENTS, combination_labels
+from flexor.words import counted
 
 Kind = Literal["hold", "maximum", "track"]
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from flexor.errors import counted
 from flexor.model.features import feature_names, level_unit
 from flexor.model.format import VERSION
 from flexor.model.model import Model, spec_of
 from flexor.model.spec import CONFIDENCE_ONE, BiquadKind
+from flexor.words import counted, level_text
 
 _GUARDS = {
     "ignore": "go on without one failed channel, and stop the hand for more",
@@ -80,7 +80,7 @@ def summary(model: Model) -> dict[str, str]:
         "Window": f"{facts['window_ms']:.4g} ms, every {facts['increment_ms']:.4g} ms",
         "Features": f"{', '.join(facts['features'])} ({facts['feature_count']} in all)",
         "Scorer": f"{recipe.get('scorer', 'lda')} {recipe.get('topology', '')}".strip(),
-        "Rest gate": f"{facts['rest_gate']:.3g}{unit}",
+        "Rest gate": f"{level_text(facts['rest_gate'])}{unit}",
         "Vote": vote if control.vote_length > 1 else "none",
         "Ramp": f"{' to '.join(map(str, sorted({ramps[0], ramps[-1]})))} decisions"
         if ramps[-1] > 1

@@ -17,6 +17,7 @@ from flexor.model.samples import as_frames, not_finite, quiet_and_loud
 from flexor.model.signal_kind import is_envelope
 from flexor.model.spec import Spec
 from flexor.movements import Joint, join_label, name_key
+from flexor.words import level_text
 
 _RAW_STEP_COUNTS = 50  # of a peak of 4,096 to 8,192
 MAX_MODEL_BYTES = 64 << 20
@@ -174,10 +175,12 @@ class Model:
         )
         if too_weak or too_strong:
             unit = f" ({self.unit})" if self.unit else ""
+            now = f"{level_text(quiet)} to {level_text(loud)}"
+            before = f"{level_text(trained_quiet)} to {level_text(trained_loud)}"
             warnings.warn(
-                f"The signal is at another scale than the model's: its level is {quiet:.3g} to "
-                f"{loud:.3g}, against {trained_quiet:.3g} to {trained_loud:.3g} in training. Give "
-                f"it in the same unit{unit} and gain, or train on this signal.",
+                f"The signal is at another scale than the model's: its level is {now}, against "
+                f"{before} in training. Give it in the same unit{unit} and gain, or train on this "
+                "signal.",
                 FlexorWarning,
                 stacklevel=3,
             )

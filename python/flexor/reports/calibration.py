@@ -5,6 +5,7 @@ from typing import Any
 from flexor.model.calibration import Calibration, changes, classes_of
 from flexor.model.model import Model
 from flexor.reports.text import Part, Table
+from flexor.words import level_text
 
 
 def calibration_data(calibration: Calibration, model: Model | None) -> dict[str, Any]:
@@ -25,7 +26,8 @@ def calibration_parts(calibration: Calibration, model: Model | None) -> list[Par
     if model is None:
         return [facts, "For the rest, inspect its model with --calibration."]
     now, before = (
-        f"{found[key]:.3g} {model.unit}".rstrip() for key in ("rest_gate", "trained_rest_gate")
+        f"{level_text(found[key])} {model.unit}".rstrip()
+        for key in ("rest_gate", "trained_rest_gate")
     )
     facts["Rest gate"] = f"{now}, against {before} as trained"
     speeds = {name: f"{gain:.0%}" for name, gain in found["speed_gain"].items()}

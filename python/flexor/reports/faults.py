@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from flexor.errors import counted
 from flexor.live.loop import Snapshot
 from flexor.model.controller import Output
+from flexor.words import counted
 
 Tally = Mapping[tuple[str, int, str], int]  # decisions by effect, channel from 1, and cause
 

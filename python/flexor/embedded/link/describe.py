@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from flexor.embedded.link.details import Calibrating, ChannelFault, Details, Usage
 from flexor.embedded.link.protocol import REFUSALS, Identity, Status, StoredModel
-from flexor.errors import counted
+from flexor.words import counted
 
 _SESSIONS = {
     "update": "taking a new model; motors off",

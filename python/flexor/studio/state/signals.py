@@ -16,6 +16,7 @@ from flexor.recordings.quality import (
 )
 from flexor.recordings.recording import Recording
 from flexor.studio.state.source import Feed
+from flexor.words import level_text
 
 _LIVE_COLUMNS = 200
 _FILE_COLUMNS = 600
@@ -90,7 +91,7 @@ def _verdict(fact: ChannelQuality, unit: str) -> dict[str, str]:
         fault = fact.faults[0]
         grade = "poor" if fault in ("hum", "spikes") else "bad"
         text = f"{fact.mains_hz} Hz hum" if fault == "hum" else fault
-    level = f"{fact.level:.0f}" if fact.level >= 100 else f"{fact.level:.3g}"
+    level = level_text(fact.level)
     return {"grade": grade, "text": text, "level": f"{level} {spelled_unit(unit)}".rstrip()}
 
 

@@ -9,6 +9,7 @@ from flexor.errors import FlexorWarning, RecordingError
 from flexor.model.samples import quiet_and_loud
 from flexor.model.signal_kind import is_envelope
 from flexor.recordings.recording import Recording, stated_kind
+from flexor.words import level_text
 
 _SUSPECT_SCALE = 20  # no change of electrodes or effort accounts for this
 
@@ -77,7 +78,8 @@ def _require_alike(first: Recording, other: Recording, number: int) -> None:
     if max(levels) > _SUSPECT_SCALE * min(levels):
         warnings.warn(
             f"Recording {number} is at another scale than the first: its quietest level is "
-            f"{levels[1]:.3g} against {levels[0]:.3g}. Check their units and gains.",
+            f"{level_text(levels[1])} against {level_text(levels[0])}. Check their units and "
+            "gains.",
             FlexorWarning,
             stacklevel=2,
         )
