@@ -13,7 +13,7 @@ from flexor.model.model import from_spec, spec_of
 from flexor.model.spec import Speed
 from flexor.recordings.synthetic import synthesize
 from flexor.training.control import ADJUSTABLE, adjust, recipe_of
-from flexor.training.recipe import Recipe
+from flexor.training.recipe import Recipe, built_in_recipes, load_recipe
 from flexor.training.tune import tune
 from training.arm import altered, brief
 
@@ -139,6 +139,12 @@ def test_adjusting_obeys_a_setting_or_refuses_it(key):
 def test_a_promise_that_cannot_be_kept_is_refused(settings):
     with pytest.raises(RecipeError, match=f"{next(iter(settings))} has no effect"):
         trained(**settings)
+
+
+@pytest.mark.parametrize("name", built_in_recipes())
+def test_a_built_in_recipe_has_no_idle_setting(name):
+    with warnings.catch_warnings(action="error"):
+        assert load_recipe(name).name == name
 
 
 def test_a_stored_recipe_with_an_idle_setting_still_trains(tmp_path):

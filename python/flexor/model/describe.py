@@ -72,7 +72,7 @@ def summary(model: Model) -> dict[str, str]:
         + (unit and f", in{unit}"),
         "Signal": signal_text(model.envelope),
         "Guards": _GUARDS[facts["guards"]],
-        "Calibration": "not possible; the recipe auto gives a model that can be calibrated"
+        "Calibration": "not possible; it takes a class Rest, and the recipe auto with full guards"
         if not facts["can_calibrate"]
         else "possible" + ", and finds the turn of a band" * facts["ring"],
         "Joints": ", ".join(joints),

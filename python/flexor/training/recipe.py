@@ -163,9 +163,11 @@ class Recipe:
         fitted = [*self.scorers, *([SCORERS["regression"]] if self.speed == "effort" else [])]
         compared = "auto" in (self.features, self.ar_order, self.scorer, self.shrinkage)
         tuned = self.tune != "off" and not isinstance(self.threshold, int | float)
+        unconventional = "a scorer other than conventional control"
         needs = [
             ("high_pass_hz notch_hz low_pass_hz", self.filters, "filters=true"),
-            ("features pca", not scorer.sites, "a scorer other than conventional control"),
+            ("features", not scorer.sites or counted == Feature.MAV, unconventional),
+            ("pca", not scorer.sites, unconventional),
             ("ar_order", counted & Feature.AR, "ar among the features"),
             ("dead_zone", counted & (Feature.ZC | Feature.SSC), "zc or ssc among the features"),
             ("topology", scorer.classifies, "a scorer that classifies, such as lda"),
