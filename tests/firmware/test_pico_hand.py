@@ -257,6 +257,13 @@ def test_emulate_plays_a_recording_into_the_build_and_shows_its_pulses(built, we
         assert flexor.status(port).status.details.battery == "good"
 
 
+def test_emulate_takes_the_flags_that_the_reader_asks_for(cli, tmp_path):
+    (table := tmp_path / "volts.csv").write_text("a,b\n" + "0.1,-0.2\n-0.3,0.4\n" * 50)
+    playing = ("emulate", "--board", "pico", "--play", table)
+    assert "--rate" in cli(*playing).err
+    assert "4095" in cli(*playing, "--rate", 100).err  # it was read, and is not in counts
+
+
 def test_emulate_presses_buttons_and_makes_faults_as_they_are_typed(built, wearer, tmp_path):
     (hand := tmp_path / "hand.toml").write_text(example_text("firmware-servos"))
     signal = flexor.Recording(acted(wearer, ("Close Hand", 5)), RATE)

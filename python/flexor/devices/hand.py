@@ -131,7 +131,10 @@ class Hand:
                 f"{idle}. Write a map that names them, starting from `flexor devices --example`."
             )
         if idle:
-            warnings.warn(f"The hand's map has no motor for {idle}.", FlexorWarning, stacklevel=4)
+            remedy = "Give each a joint or a grip there, or list it under one's `also`."
+            warnings.warn(
+                f"The hand's map has no motor for {idle}. {remedy}", FlexorWarning, stacklevel=4
+            )
 
     def _start(self, name: str, motors: Sequence[Motor]) -> None:
         parsed = drivers.DeviceName.parse(name)

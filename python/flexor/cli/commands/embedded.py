@@ -65,7 +65,9 @@ def firmware(
     show.result(flexor.firmware(board, model, output), json)
 
 
+@reads_recordings
 def emulate(
+    reader: Reader,
     board: Annotated[
         str, typer.Option(metavar="NAME", help=f"One of {', '.join(emulated_boards())}.")
     ] = "posix",
@@ -107,7 +109,7 @@ def emulate(
                 image=image,
                 port=port,
                 hand=hand,
-                play=play,
+                play=reader.load(play) if play else None,
                 watch=pulses.put,
                 events=lines,
             )

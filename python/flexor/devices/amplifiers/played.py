@@ -79,7 +79,7 @@ class PlayedRecording(_Played):
 class PlayedFile(PlayedRecording):
     """Any recording that flexor reads, played in real time and in its own unit.
 
-    It plays any recording that flexor reads. For one that needs reader settings, name its layout.
+    For one that needs reader settings, name its layout.
     """
 
     def __init__(

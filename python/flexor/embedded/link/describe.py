@@ -67,7 +67,10 @@ def shortcomings(identity: Identity, status: Status) -> list[str]:
     if status.mode == "idle" or details.halted:
         notes.append(f"The board is {_state(identity, status)}")
     if details.idle_movements:
-        notes.append(f"The wiring has no motor for {', '.join(details.idle_movements)}.")
+        notes.append(
+            f"The wiring has no motor for {', '.join(details.idle_movements)}. In the hand's map, "
+            "give each a joint or a grip, or list it under one's `also`."
+        )
     elif details.pins and not identity.limits.motors:
         notes.append("The board has no motors until you give it a hand's map, with --hand.")
     if details.calibration_obstacle in ("ram", "flash"):
