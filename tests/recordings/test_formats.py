@@ -242,6 +242,7 @@ EVENT_TABLES = {
     "Audacity": ("", "{0:.6f}\t{1:.6f}\t{2}\n\\\t20.0\t400.0\n"),
     "Audacity's points": ("", "{0:.6f}\t{0:.6f}\t{2}\n"),
     "Spike Recorder": ("# Markers\n# Marker ID,\tTime (in s)\n", "{2},\t{0}\n"),
+    "padded with zeros": ("onset,duration,label\n", "{0},1.5,{2}\0\0\n"),
     "milliseconds": ("Gesture;Start (ms);End (ms)\n", "{2};{0}e3;{1}e3\n"),
 }
 

@@ -76,7 +76,7 @@ def read_events(path: Path) -> list[Event]:
     limits.check_limit(
         path.stat().st_size, limits.MAX_EVENTS_BYTES, "bytes", "Name a table of events."
     )
-    lines = "".join(read_blocks(path)).split("\n")
+    lines = "".join(read_blocks(path)).replace("\0", "").split("\n")  # loggers pad with zeros
     filled = [(n + 1, line) for n, line in enumerate(lines) if re.search(r"\w", line)]
     # Audacity puts the frequencies of a label in a line that begins with a backslash.
     body = [(n, line) for n, line in filled if not is_comment(line) and line[0] != "\\"]
