@@ -54,7 +54,7 @@ def commands() -> str:
     parts = []
     for name, command in found.items():
         rows = [_row(p) for p in command.params]
-        reads = shared <= set(rows)
+        reads = len(shared - set(rows)) <= 1  # a command may have its own flag of such a name
         parts += [f"## flexor {name}", _prose(command.help)]
         parts.append(_table([row for row in rows if not (reads and row in shared)]))
         if reads:

@@ -107,9 +107,17 @@ def keys(result, path, names):
         yield path
 
 
+def earlier_forms(lines):
+    """A call that was right stays right when an optional keyword is added at the end."""
+    for line in lines:
+        if "*, " in line and (shorter := re.sub(r"(, \*)?, \w+=(None|\(\))\)$", ")", line)) != line:
+            yield from (shorter, *earlier_forms([shorter]))
+
+
 def compare(kind, present):
     present, pinned = {f"{kind}: {line}" for line in present}, PINNED.read_text().splitlines()
     ours = {line for line in pinned if line.startswith(f"{kind}: ")}
+    present |= ours & set(earlier_forms(present))
     assert sorted(ours - present) == [], "Users rely on these, so they must stay."
     if os.environ.get("FLEXOR_PIN"):
         PINNED.write_text("\n".join(sorted({*pinned, *present})) + "\n")
