@@ -3,6 +3,7 @@
 import mmap
 import os
 import tempfile
+import weakref
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -17,6 +18,8 @@ _ROWS_AT_ONCE = 1 << 16
 class _Spool(mmap.mmap):
     """A shared mapping, so its pages can be given back without losing what they hold."""
 
+    descriptor: int
+
 
 def allocate(rows: int, columns: int) -> NDArray[np.float64]:
     """As numpy.empty, which it is for a short table, or where there is no room for the file."""
@@ -24,8 +27,20 @@ def allocate(rows: int, columns: int) -> NDArray[np.float64]:
     if size > _MOST_IN_MEMORY_BYTES and hasattr(os, "posix_fallocate"):
         with suppress(OSError), tempfile.TemporaryFile() as file:
             os.posix_fallocate(file.fileno(), 0, size)  # else a full disk would kill the process
-            return np.ndarray((rows, columns), np.float64, _Spool(file.fileno(), size))
+            spool = _Spool(file.fileno(), size)
+            spool.descriptor = os.dup(file.fileno())
+            weakref.finalize(spool, os.close, spool.descriptor)
+            return np.ndarray((rows, columns), np.float64, spool)
     return np.empty((rows, columns))
+
+
+def fill(array: NDArray[np.float64], first_row: int, rows: NDArray[np.float64]) -> None:
+    """Write rows into what `allocate` gave. Through the file, that spares a fault for each page."""
+    if isinstance(array.base, _Spool):
+        data, at = np.ascontiguousarray(rows, np.float64), first_row * array.strides[0]
+        if os.pwrite(array.base.descriptor, data.data, at) == data.nbytes:
+            return
+    array[first_row : first_row + len(rows)] = rows
 
 
 def is_long(array: object) -> bool:

@@ -84,7 +84,8 @@ class RowReader:
         count = len(next(iter(parsed.values()))[0])
         rows = slice(self._count, self._count + count)
         if self._grid.packed:  # whole rows at once, as the matrix may be on disk
-            self._matrix[rows] = np.array([parsed.pop(c)[0] for c in self._grid.packed]).T
+            packed = np.array([parsed.pop(column)[0] for column in self._grid.packed])
+            spool.fill(self._matrix, self._count, packed.T)
         for column, (values, texts) in parsed.items():
             codes = np.array([self._code(column, text.strip()) for text in texts])
             column.values[rows] = codes[values] if texts else values
