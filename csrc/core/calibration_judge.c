@@ -74,7 +74,7 @@ static uint32_t instead_of_rest(const flx_calibrator *calibrator, const flx_plac
  * have been made is given its own best turn. Few channels fit one by chance more easily. */
 static flx_calibration_result suppose_mistakes(const flx_calibrator *calibrator,
                                                uint32_t movements) {
-    uint32_t channels = flx_clamp(calibrator->controller->model.used_channels, 1, 8);
+    uint32_t channels = (uint32_t)flx_clamp(calibrator->controller->model.used_channels, 1, 8);
     int32_t honest_q4 = flx_find_placing(calibrator, &(flx_mistake){0}, INT32_MAX).cost_q4;
     int32_t least_q4 = movements == 1
                            ? (honest_q4 - LEVEL_MARGIN_Q4) * 16 / LONE_MISTAKE_Q4
