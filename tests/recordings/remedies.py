@@ -389,6 +389,13 @@ FOLDERS = [
         ({"pattern": "3_*"}, {"channels": 8}),
     ),
     case(
+        "Columns that hardly change",
+        FILES | {"3_1.csv": bare(EMG[:, 0], CODES + 40)},
+        HZ | BY_NAME,
+        ({"channels": "1-2"}, TWO),
+        ({"channels": "1", "label_column": "none"}, {"channels": 1}),
+    ),
+    case(
         "Its rate is",
         {"a.csv": pair({"time": ROW / 200}), "b.csv": pair({"time": ROW / 201})},
         {},

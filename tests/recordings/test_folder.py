@@ -110,3 +110,19 @@ def test_choosing_channels_keeps_a_column_of_labels(read, tmp_path):
         np.savetxt(tmp_path / f"take{'abc'[code]}.csv", rows, "%d", ",")
     recording = read(tmp_path, rate=200, channels="1-2", warns="Column 4 is read as labels")
     assert (recording.channels, recording.classes) == (2, ("0", "1", "2"))
+
+
+@pytest.mark.parametrize("steady", [[1], [0, 1, 2]])
+def test_a_resting_envelope_is_a_channel_as_in_the_other_files(read, tmp_path, steady):
+    (folder := tmp_path / "arm").mkdir()
+    random, parts = np.random.default_rng(0), {}
+    for code in (1, 2, 3):
+        parts[code] = 500 + random.normal(0, 20, (400, 3)).cumsum(axis=0).round()
+    parts[1][:, steady] = np.repeat([44, 43, 42, 43], 100)[:, np.newaxis]
+    for code, part in parts.items():
+        np.savetxt(folder / f"M{code}T1.csv", part, "%d", ",")
+    recording = read(
+        folder, pattern=PATTERN, rate=200, classes="Rest,Open,Fist", warns="most of the"
+    )
+    assert np.array_equal(recording.samples, np.vstack([*parts.values()]))
+    assert runs(recording) == [("Rest", 1), ("Open", 1), ("Fist", 1)]

@@ -22,6 +22,10 @@ from flexor.recordings.segments import label_text
 RATE_TOLERANCE = 0.01
 
 
+class UnclearColumnsError(RecordingError):
+    """A table's values do not show which columns are EMG."""
+
+
 @dataclass
 class Draft:
     """The parts of a Recording, any of which a file may lack."""
@@ -39,6 +43,7 @@ class Draft:
     class_names: Mapping[str, str] = field(default_factory=dict)  # the format's own, by code
     warnings: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)  # warnings that hold only if it gets no labels
+    columns: tuple[int, ...] = ()  # of a table: the channels' numbers in it
     codes: dict[str, str] = field(default_factory=dict)  # `finish` puts each one's own name here
 
     def keep_channels(self, wanted: Sequence[str]) -> "Draft":

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -15,6 +17,7 @@ from flexor.movements import REST
 from flexor.recordings import limits
 from flexor.recordings.draft import (
     Draft,
+    UnclearColumnsError,
     class_code,
     finish,
     name_classes,
@@ -25,7 +28,7 @@ from flexor.recordings.draft import (
 )
 from flexor.recordings.formats import libemg, wfdb
 from flexor.recordings.formats.failures import naming
-from flexor.recordings.layout import LAYOUT_FILE, Layout
+from flexor.recordings.layout import LAYOUT_FILE, NO_COLUMN, Layout
 from flexor.recordings.recording import Recording, stated_kind, stated_ring
 
 _SUFFIXES = {
@@ -35,6 +38,10 @@ _SUFFIXES = {
 }
 _FIELDS = {"class": "class", "label": "class", "rep": "rep", "repetition": "rep"}
 _CLOCK_TOLERANCE = 0.002
+_OVERRULED = (
+    "Columns that hardly change are read as channels, as in most of the files. Confirm that, or "
+    "choose others, with --channels."
+)
 
 
 def read_folder(
@@ -50,16 +57,15 @@ def read_folder(
         layout = replace(layout, classes=_class_names(found, layout))
     parts: dict[Path, Recording] = {}
     doubts: dict[str, list[Path]] = {note: [folder] for note in notes}
-    values, numbered, codes = 0, False, dict[str, str]()
+    numbered, codes = False, dict[str, str]()
+    drafts = _read_files(folder, list(files), layout, read_file, named_classes=bool(found))
     for path, fields in files.items():
         with naming(path):
-            draft = read_file(path, layout)
+            draft = drafts.pop(path)
             draft.class_names = {**draft.class_names, **own_names}
             _apply_fields(draft, fields, layout)
             parts[path] = finish(draft, layout)
             _check_alike(parts[path], *next(iter(parts.items())))
-        with naming(folder):
-            limits.check_shape([values := values + draft.samples.size])
         numbered |= draft.repetitions is not None
         codes |= draft.codes
         for warning in draft.warnings:
@@ -76,6 +82,37 @@ def read_folder(
         f"{paths[0]}{f' and {len(paths) - 1} more' if paths[1:] else ''}: {warning}"
         for warning, paths in doubts.items()
     ]
+
+
+def _read_files(
+    folder: Path,
+    paths: Sequence[Path],
+    layout: Layout,
+    read_file: Callable[[Path, Layout], Draft],
+    named_classes: bool,
+) -> dict[Path, Draft]:
+    """A resting envelope can pass for labels or a slow sensor, so most files overrule a few."""
+    overrules = named_classes and not (layout.channels or layout.label_column)
+    drafts, values = dict[Path, Draft](), 0
+    for path in paths:
+        with naming(path), suppress(*[UnclearColumnsError] * overrules):
+            drafts[path] = read_file(path, layout)
+            values += drafts[path].samples.size
+        with naming(folder):
+            limits.check_shape([values])
+    counted = Counter(draft.columns for draft in drafts.values())
+    usual = next((it for it, count in counted.items() if 2 * count > len(paths)), ())
+    stated = replace(layout, channels=tuple(map(str, usual)), label_column=NO_COLUMN)
+    for path in paths:
+        lacks_some = path not in drafts or set() < {*drafts[path].columns} < {*usual}
+        if overrules and usual and lacks_some:
+            with suppress(RecordingError):  # it really has fewer columns
+                drafts[path] = read_file(path, stated)
+                drafts[path].warnings.append(_OVERRULED)
+        if path not in drafts:
+            with naming(path):
+                drafts[path] = read_file(path, layout)
+    return drafts
 
 
 def _class_names(codes: Sequence[str], layout: Layout) -> dict[str, str]:

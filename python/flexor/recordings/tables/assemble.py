@@ -57,6 +57,7 @@ def draft_from(grid: Grid, layout: Layout) -> Draft:
     )
     if per_row > 1:
         return packing.unpacked(draft, per_row)
+    draft.columns = tuple(column.number for column in channels)
     if not layout.decimate and not layout.channel_count:
         draft.warnings += packing.packing_warnings(samples)
     return draft

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexor.errors import RecordingError
-from flexor.recordings.draft import class_code, run_starts, some
+from flexor.recordings.draft import UnclearColumnsError, class_code, run_starts, some
 from flexor.recordings.layout import NO_COLUMN, Layout, pick
 from flexor.recordings.names import Role, role_of, split_unit, time_unit
 
@@ -97,7 +97,7 @@ def settle_roles(columns: Sequence[Column], layout: Layout, warnings: list[str])
     _leave_out(strangers, "not named like the other channels", warnings)
     channels = [column for column in signals if column.role in SIGNALS]
     if not channels:
-        raise RecordingError(
+        raise UnclearColumnsError(
             f"None of its columns looks like EMG: {some([column.title for column in columns])}. "
             "Name the channels with --channels."
         )
@@ -200,7 +200,7 @@ def _find_labels(
         found = worded or [column for column in steady if not column.texts] or steady
         found = found or _constant_code(columns, layout, warnings)
         if len(found) > 1:
-            raise RecordingError(
+            raise UnclearColumnsError(
                 f"Columns {some([column.title for column in found])} could each hold the labels. "
                 f"Say which with --label-column (or {NO_COLUMN}), and name any column of "
                 "repetitions with --repetition-column."
