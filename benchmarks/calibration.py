@@ -131,8 +131,11 @@ def _mistaken(movements: list[str]) -> Iterator[tuple[str, dict[str, str]]]:
     yield from (("A lone wrong one", {a: b}) for a, b in permutations(movements, 2))
 
 
-def _rejections(case: tuple[Recording, list[Recording]]) -> dict[str, np.ndarray]:
-    """What stands in for another class is taken from the second repetition, so no two are equal."""
+def _rejections(case: tuple[Recording, list[Recording], bool]) -> dict[str, np.ndarray]:
+    """What stands in for another class is taken from the second repetition, so no two are equal.
+
+    A case that is done twice follows each accepted calibration with a right one, on the third.
+    """
     model, found = flexor.train(case[0]), {}
     for sitting in case[1]:
         by_length = sorted(sitting.segments, key=lambda each: each.stop - each.start)
@@ -141,7 +144,10 @@ def _rejections(case: tuple[Recording, list[Recording]]) -> dict[str, np.ndarray
         for kind, made in _mistaken([name for name in sitting.classes if name != "Rest"]):
             parts = [held[actual, first + (actual != asked)] for asked, actual in made.items()]
             labels = np.repeat(list(made), [len(part) for part in parts])
-            verdict = Controller(model).calibrate(np.concatenate(parts), labels)
+            verdict = (controller := Controller(model)).calibrate(np.concatenate(parts), labels)
+            if verdict and case[2]:
+                again = cut_out(sitting, sitting.repetitions == first + 2)
+                verdict = controller.calibrate(again.samples, again.labels)
             found.setdefault(kind, []).append([not verdict, not verdict or bool(verdict.doubtful)])
     return {kind: 100 * np.mean(each, axis=0) for kind, each in found.items()}
 
@@ -150,11 +156,13 @@ def mistakes() -> None:
     ciil, users = datasets.ciil_shift().values(), datasets.unibo_users()
     first_days = [datasets.unibo_inail(user, 1) for user in users]
     other_days = [[datasets.unibo_inail(user, day) for day in (2, 3, 4, 5, 8)] for user in users]
+    across_days = list(zip(first_days, other_days, strict=True))
     cases = {
-        "Myo, same sitting": [(each["training"], [each["training"]]) for each in ciil],
-        "Myo, turned": [(each["training"], _trials(each)) for each in ciil],
-        "Envelopes, same sitting": [(each, [each]) for each in first_days],
-        "Envelopes, other days": list(zip(first_days, other_days, strict=True)),
+        "Myo, same sitting": [(each["training"], [each["training"]], False) for each in ciil],
+        "Myo, turned": [(each["training"], _trials(each), False) for each in ciil],
+        "Envelopes, same sitting": [(each, [each], False) for each in first_days],
+        "Envelopes, other days": [(*each, False) for each in across_days],
+        "The same, calibrated twice": [(*each, True) for each in across_days],
     }
     found = [over(each, _rejections) for each in cases.values()]
     for at, title in enumerate(("rejected", "rejected, or accepted with a doubt")):

@@ -12,6 +12,7 @@ from firmware.rig import assert_same, switchboard, update_requests
 from firmware.wired import HAND, Arm, record_requests, wiring
 from flexor.embedded.firmware.emulate import serve
 from flexor.embedded.firmware.posix import PosixBoard
+from flexor.embedded.link.describe import describe
 from flexor.embedded.link.device import Device
 from flexor.embedded.link.protocol import Record, Request
 from flexor.errors import DeviceError, ModelError
@@ -130,6 +131,7 @@ def test_movements_that_changed_past_knowing_are_accepted_with_a_doubt_and_two_m
     assert np.count_nonzero(np.diff(arm.run(2000, BUZZER), prepend=0) > 0) == 3
     with serve(arm.board) as port, Device(port) as device:
         assert device.follow_calibration().doubtful == verdict.doubtful
+        assert verdict.message in describe(device.identify(), device.status())["Calibration"]
 
 
 def calibrated(**config):
@@ -305,6 +307,8 @@ def test_the_pc_starts_follows_reads_replays_drops_and_writes_it(cli, tmp_path):
             "flash", "--calibration", tmp_path / "today.cal", "--port", port, "--json"
         ).json
         assert stored["calibration"] == flexor.status(port).status.details.calibration != ""
+        assert "as flashed" in cli("flash", "--calibration", "none", "--port", port).out
+        assert flexor.status(port).status.details.calibration == ""
     with (
         connected(HAND) as (_, port),
         Device(port) as device,

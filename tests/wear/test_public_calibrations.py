@@ -64,3 +64,15 @@ def test_a_turned_band_is_put_right(data):
     later = labelled_only(turned, ~first_repetition(turned))
     after = shares(model, later, calibrated(model, turned).calibration)[0]
     assert after > max(90, shares(model, later)[0] + 10)
+
+
+def test_a_second_calibration_finds_a_swap_that_another_day_hid_and_its_remedy_works(data):
+    user = datasets.unibo_users()[0]
+    model, today = flexor.train(datasets.unibo_inail(user, 1)), datasets.unibo_inail(user, 4)
+    controller, (one, other) = flexor.Controller(model), sorted(model.movements)[2:4]
+    assert controller.calibrate(*performed(today, {one: other, other: one})).doubtful
+    verdict = controller.calibrate(*performed(today, {}))
+    assert (verdict.accepted, verdict.movement in (one, other)) == (False, True)
+    assert "the calibration in use is wrong. Drop that" in verdict.message
+    controller.set_calibration(None)
+    assert controller.calibrate(*performed(today, {})).accepted

@@ -252,7 +252,7 @@ def flash(
     """Put a model on the device at `port`, which checks that it gives the PC's answers.
 
     `hand` is a hand's map that gives the board's pins, or "none" for the board's fixed motors. It
-    and a `calibration` go on with the model or without one.
+    and a `calibration` go on with the model or without one. "none" drops the board's calibration.
 
     Without a port it takes the one Pico that is plugged in. If that is in its bootloader, `install`
     says whether to put the firmware on it first. It may be a function, which gets the question.
@@ -260,7 +260,8 @@ def flash(
     if model is None and hand is None and calibration is None:
         raise FlexorError("Name a model to flash, a hand's map or a calibration.")
     model = None if model is None else as_model(model)
-    calibration = None if calibration is None else as_calibration(calibration)
+    drops = calibration == "none"
+    calibration = None if calibration is None or drops else as_calibration(calibration)
     if model and calibration:
         calibrated(model, calibration)
     wiring = None if hand is None else _wiring_of(hand, model)
@@ -288,6 +289,10 @@ def flash(
             device.write_calibration(calibration)
             data["calibration"] = f"{calibration.checksum:08x}"
             told.append(f"{board} has stored the calibration.")
+        elif drops:
+            device.drop_calibration()
+            data["calibration"] = None
+            told.append(f"{board} uses its model as flashed, with no calibration.")
         notes += shortcomings(device.identify(), device.status())
     return PlainResult(data, [*told], notes)
 

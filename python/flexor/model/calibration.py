@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,8 +20,12 @@ MAGIC, VERSION = b"FLXC", 1
 _HEAD = struct.Struct("<4s4IiI2I")
 _AGAIN = "Calibrate again."
 _DOUBT = (
-    "Calibrated, but these had changed so much that a mistake would not show: {}. Try each "
-    "before you rely on it."
+    "Calibrated, but these had changed so much that a mistake would not show: {}. Calibrate "
+    "once more, starting from this one, to check them. Try each before you rely on it."
+)
+# Movements are judged against the calibration in use, which may itself hold a mistake.
+_OR_THE_OLD = (
+    " If you made it rightly, the calibration in use is wrong. Drop that, and calibrate again."
 )
 _REJECTIONS = {  # by flx_verdict
     1: ("too-short", "{0} was held for under half a second. Hold each movement for three."),
@@ -79,19 +84,27 @@ class Verdict:
         return self.accepted
 
 
-def verdict_of(model: Model, code: int, bits: int, other_bits: int, data: bytes) -> Verdict:
-    """From the core's flx_calibration_result."""
+def verdict_of(
+    model: Model, code: int, bits: int, other_bits: int, data: bytes, *, had_one: bool
+) -> Verdict:
+    """From the core's flx_calibration_result. `had_one` is whether a calibration was in use."""
     if code == 0:
         doubtful = tuple(name for m, name in enumerate(model.movements) if bits >> m & 1)
-        message = _DOUBT.format(", ".join(doubtful)) if doubtful else "Calibrated."
-        return Verdict(True, "", "", message, Calibration(data) if data else None, doubtful)
-    return rejection(code, model.label(bits), model.label(other_bits))
+        made = Calibration(data) if data else None
+        return Verdict(True, "", "", acceptance(doubtful), made, doubtful)
+    return rejection(code, model.label(bits), model.label(other_bits), had_one)
 
 
-def rejection(code: int, label: str, other_label: str) -> Verdict:
+def acceptance(doubtful: Sequence[str]) -> str:
+    return _DOUBT.format(", ".join(doubtful)) if doubtful else "Calibrated."
+
+
+def rejection(code: int, label: str, other_label: str, had_one: bool) -> Verdict:
     reason, text = _REJECTIONS.get(code, ("unknown", "{0} was rejected."))
     if reason == "too-short" and label == REST:
         return Verdict(False, reason, "", "No movement was made. Make one at least.", None)
+    if had_one and reason in ("wrong", "alike") and label != REST:
+        text += _OR_THE_OLD
     return Verdict(False, reason, label, text.format(label, other_label), None)
 
 

@@ -210,7 +210,7 @@ class Controller:
         """
         counts = self.model.to_counts(samples)
         found = self._core.calibrate(counts, prompts(self.model, labels, len(counts), breaks))
-        verdict = verdict_of(self.model, *found)
+        verdict = verdict_of(self.model, *found, had_one=self._calibration is not None)
         if verdict.accepted:
             self.set_calibration(verdict.calibration)
         return verdict

@@ -135,7 +135,10 @@ def flash(
         str | None,
         typer.Option(metavar="MAP.toml", help="A hand's map with the board's pins, or none."),
     ] = None,
-    calibration: flags.CalibrationFile = None,
+    calibration: Annotated[
+        str | None,
+        typer.Option(metavar="C.cal", help="One that `flexor calibrate` made, or none to drop it."),
+    ] = None,
     install: Annotated[
         bool,
         typer.Option("--install", help="Put the firmware on a Pico in its bootloader, unasked."),

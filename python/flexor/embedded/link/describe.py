@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from flexor.embedded.link.details import Calibrating, ChannelFault, Details, Usage
 from flexor.embedded.link.protocol import REFUSALS, Identity, Status, StoredModel
+from flexor.model.calibration import acceptance
 from flexor.words import counted
 
 _SESSIONS = {
@@ -161,6 +162,8 @@ def _wear(identity: Identity, status: Status, details: Details) -> Iterator[tupl
         calibration += f"; it cannot calibrate: {calibration_obstacle(identity, status)}"
     elif last.outcome not in ("", "accepted"):
         calibration += f"; the last attempt failed. {failed_calibration(last)}"
+    elif last.doubtful and details.calibration:
+        calibration += f". {acceptance(last.doubtful)}"
     yield "Calibration", calibration
 
 

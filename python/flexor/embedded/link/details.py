@@ -29,6 +29,7 @@ class Calibrating:
     total: int
     outcome: str  # "accepted", "rejected", "stopped", "lost-samples", "not-stored" or ""
     rejection: str = ""  # why it was rejected, and what to do
+    doubtful: tuple[str, ...] = ()  # accepted movements that were nearer to another
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def parse_details(payload: bytes, movements: Sequence[str], motors: int) -> Deta
     ended = "" if phase else _OUTCOMES.get(outcome, "")
     about = _names(shown, movements)
     label = join_label(about) if ended == "rejected" or (phase and about) else ""
-    why = rejection(outcome, label, join_label(_names(other, movements))).message
+    why = rejection(outcome, label, join_label(_names(other, movements)), calibration != 0).message
     return Details(
         halted=bool(flags & 1),
         releasing=bool(flags & 2),
@@ -115,6 +116,7 @@ def parse_details(payload: bytes, movements: Sequence[str], motors: int) -> Deta
             steps,
             ended,
             why if ended == "rejected" else "",
+            about if ended == "accepted" else (),
         ),
     )
 

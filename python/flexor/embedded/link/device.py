@@ -299,8 +299,8 @@ class Device:
             interrupted.pop_all()
         if now.outcome in ("accepted", "rejected") and (model := self.read_model()):
             code, bits, other_bits = parse_verdict(reply)
-            made = self.read_calibration() if code == 0 else None
-            return verdict_of(model, code, bits, other_bits, made.to_bytes() if made else b"")
+            in_use = self._record(Record.CALIBRATION)
+            return verdict_of(model, code, bits, other_bits, in_use, had_one=bool(in_use))
         return Verdict(False, now.outcome or "stopped", "", failed_calibration(now), None)
 
     def stop_calibration(self) -> None:
