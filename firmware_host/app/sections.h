@@ -1,5 +1,5 @@
 /* What the application reads from a checked model beyond flx_model_info: its joints and names.
- * docs/model-format.md gives the bytes. */
+ * csrc/core/format.h gives the bytes. */
 #ifndef FLEXOR_SECTIONS_H
 #define FLEXOR_SECTIONS_H
 

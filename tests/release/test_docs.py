@@ -26,7 +26,6 @@ PAGES = {
     for pattern in ("*.md", "docs/*.md", "models/*.md")
     for path in sorted(ROOT.glob(pattern))
 }
-RUN_ELSEWHERE = {"docs/model-format.md"}  # by tests/model/test_page.py
 DRAWN = {"api.md", "commands.md"}  # `make docs` writes their headings, and checks links to them
 # The tutorial's own way to rehearse with no hardware, which it must state.
 REHEARSED = "docs/tutorial-hand.md"
@@ -79,9 +78,7 @@ def files(tmp_path_factory):
 
 
 @needs("cmake", "arm-none-eabi-gcc", "qemu-system-arm", "node")
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "sh", "python") and page not in RUN_ELSEWHERE]
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh", "python")])
 def test_the_commands_and_snippets_run(page, files, tmp_path):
     folder = shutil.copytree(files, tmp_path / "reader")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -1,4 +1,4 @@
-"""What a model file holds, as the integers that the core reads. See docs/model-format.md."""
+"""What a model file holds, as the integers that the core reads. See csrc/core/format.h."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
