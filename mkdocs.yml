@@ -21,7 +21,7 @@ plugins:
           paths: [python]
           options:
             show_root_heading: true
-            show_if_no_docstring: true
+            show_labels: false
             show_source: false
             show_bases: false
             heading_level: 3
@@ -78,7 +78,6 @@ nav:
       - glossary.md
       - commands.md
       - api.md
-      - drivers.md
       - model-format.md
       - link-protocol.md
       - models/README.md

@@ -1,9 +1,9 @@
 """MkDocs hooks: the pages that live outside docs/, and the references drawn from the code."""
 
 import html
-import inspect
 import os
 import re
+from collections import Counter
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ import typer
 from mkdocs.structure.files import File, Files
 
 from flexor.cli.main import app
-from flexor.devices.drivers import known_drivers, load_driver
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
@@ -30,7 +29,7 @@ def on_files(files: Files, config: Any) -> Files:
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     name = page.file.src_uri
-    drawn = {"commands.md": commands, "api.md": python_names, "drivers.md": drivers}
+    drawn = {"commands.md": commands, "api.md": python_names}
     return f"{relink(markdown, name)}\n\n{drawn.get(name, str)()}"
 
 
@@ -48,19 +47,23 @@ def relink(markdown: str, name: str) -> str:
 
 
 def commands() -> str:
+    """A flag that several commands share is explained once."""
     found = typer.main.get_command(app).commands
-    # What these two share is the reader's flags, which are listed once.
-    shared = {_row(p) for p in found["studio"].params} & {_row(p) for p in found["train"].params}
+    rows = {name: {_row(p): p.opts[0] for p in it.params} for name, it in found.items()}
+    reader = [row for row in rows["train"] if row in rows["studio"]]
+    uses = Counter(row for own in rows.values() for row, flag in own.items() if flag[0] == "-")
+    shared = [row for row, count in uses.items() if count > 1 and row not in reader]
     parts = []
-    for name, command in found.items():
-        rows = [_row(p) for p in command.params]
-        reads = len(shared - set(rows)) <= 1  # a command may have its own flag of such a name
-        parts += [f"## flexor {name}", _prose(command.help)]
-        parts.append(_table([row for row in rows if not (reads and row in shared)]))
-        if reads:
-            parts.append("It also takes the [reader flags](#reader-flags).")
-    reader = [row for row in map(_row, found["train"].params) if row in shared]
-    return "\n\n".join([*parts, "## Reader flags", _table(reader)])
+    for name, own in rows.items():
+        reads = len(set(reader) - set(own)) <= 1  # a command may have its own flag of such a name
+        links = [f"[`{flag}`](#shared-flags)" for row, flag in own.items() if row in shared]
+        links += ["[reader flags](#reader-flags)"] * reads
+        alone = [row for row in own if row not in shared + reader * reads]
+        parts += [f"## flexor {name}", _prose(found[name].help), _table(alone) * bool(alone)]
+        parts += [f"Also: {', '.join(links)}."] * bool(links)
+    return "\n\n".join(
+        [*parts, "## Shared flags", _table(shared), "## Reader flags", _table(reader)]
+    )
 
 
 def _row(parameter: Any) -> str:
@@ -80,28 +83,11 @@ def _prose(text: str) -> str:
 
 
 def _table(rows: list[str]) -> str:
-    return "\n".join(["| Argument or flag | Meaning |", "|---|---|", *rows])
+    return "\n".join(["| Argument | Meaning |", "|---|---|", *rows])
 
 
 def python_names() -> str:
     parts = []
     for module in PUBLIC_MODULES:
         parts += [f"## {module}", *(f"::: {module}.{n}" for n in import_module(module).__all__)]
-    return "\n\n".join(parts)
-
-
-def drivers() -> str:
-    parts = []
-    for kind in ("amplifier", "hand"):
-        parts.append(f"## {kind.capitalize()}s")
-        for name in known_drivers(kind):
-            driver = load_driver(kind, name)
-            found = inspect.signature(driver).parameters.values()
-            options = [
-                f"`{it.name}`" if it.default in (None, "") else f"`{it.name}={it.default}`"
-                for it in found
-                if it.kind is it.KEYWORD_ONLY
-            ]
-            parts += [f"### {name}", inspect.getdoc(driver)]
-            parts += [f"Options, with their defaults: {', '.join(options)}."] * bool(options)
     return "\n\n".join(parts)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from flexor.api.embedded import budget, emulate, firmware, flash, rollback, status
     from flexor.api.evaluation import evaluate, sweep
     from flexor.api.interchange import export_c, export_onnx, features, import_onnx
-    from flexor.api.live import list_devices, record, run
+    from flexor.api.live import describe_driver, list_devices, record, run
     from flexor.api.recordings import fetch, inspect
     from flexor.api.replay import replay
     from flexor.api.training import train, train_report, tune
@@ -26,7 +26,8 @@ __version__: str
 # fmt: off
 __all__ = [  # noqa: RUF022 - in the order of the work
     "Controller", "FlexorError", "FlexorWarning", "Model", "Recording",
-    "demo", "list_devices", "record", "fetch", "load_recording", "load_model", "inspect",
+    "demo", "list_devices", "describe_driver",
+    "record", "fetch", "load_recording", "load_model", "inspect",
     "calibrate", "load_calibration",
     "train", "train_report", "tune", "evaluate", "budget", "sweep", "replay", "run", "assess",
     "firmware", "emulate", "flash", "rollback", "status",
@@ -42,7 +43,7 @@ _HOMES = {
     "api.embedded": ["budget", "emulate", "firmware", "flash", "rollback", "status"],
     "api.evaluation": ["evaluate", "sweep"],
     "api.interchange": ["export_c", "export_onnx", "features", "import_onnx"],
-    "api.live": ["list_devices", "record", "run"],
+    "api.live": ["describe_driver", "list_devices", "record", "run"],
     "api.recordings": ["fetch", "inspect"],
     "api.replay": ["replay"],
     "api.training": ["train", "train_report", "tune"],

@@ -166,6 +166,7 @@ class WindowFeatures(TransformerMixin, _WindowEstimator):  # type: ignore[misc]
         self._settings = settings
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Find the scale and any hum."""
         recipe = load_recipe(Recipe(dead_zone=0), features=self.features, **self._settings)
         for key in self._settings.keys() - _FEATURE_SETTINGS:
             raise RecipeError(
@@ -239,6 +240,7 @@ class WindowClassifier(ClassifierMixin, _WindowEstimator):  # type: ignore[misc]
         self._settings = settings
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Train and quantise `model_`."""
         if "trim" in self._settings:
             raise RecipeError("The windows are cut already. Give trim to `Recording.windows`.")
         recipe, windows = load_recipe(self.recipe, **self._settings), self._windows(X)

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 import serial
 
+import flexor
 from devices.terminal_device import Device
 from flexor.devices import open_amplifier, open_hand, port
 from flexor.devices.drivers import DeviceName
@@ -91,6 +92,16 @@ def test_devices_lists_ports_and_drivers_and_opens_nothing(cli, plug_in, monkeyp
     assert {hand["name"] for hand in found["hands"]} - set(found["examples"]) == {"claw"}
     shown = cli("devices").out
     assert all(word in shown for word in ("COM7", "cyton:PORT", "ability:PORT", "another package"))
+
+
+def test_devices_shows_how_to_set_up_the_driver_that_is_named(cli):
+    shown = cli("devices", "Cyton:COM3").out
+    assert all(text in shown for text in ("--amplifier cyton:PORT", "GPIO6", "gain=24"))
+    assert "Maestro" not in shown
+    both = cli("devices", "firmware", "--json").json
+    assert [len(both[kind]) for kind in ("amplifiers", "hands")] == [1, 1]
+    with pytest.raises(DeviceError, match="no driver called 'cytom'"):
+        flexor.describe_driver("cytom")
 
 
 def test_a_missing_port_gets_its_remedy(tmp_path):

@@ -105,26 +105,8 @@ def assess(
     reports the finished trials. Time is counted in samples. Every test judges the command after the
     vote and the velocities after the ramp.
 
-    TAC has as many targets on one joint as on two and on three. Fitts' discs lie at eight points of
-    the compass, with distance and width of 25° and 16°, 45° and 16°, or 45° and 8°. Paths are
-    Euclidean, so moving one joint at a time gives a path efficiency of at most 71 % on two joints
-    and 58 % on three.
-
-    A pin or block is taken when the hand closes past 80° within 3 cm of it, and let go when the
-    hand opens to 50°. A pin is taken palm down and placed thumb up, each to within 20°. Letting go
-    anywhere but at the destination, or back at the supply, is a drop. A block carried into the
-    tower topples it, and a tower of seven is cleared away.
-
-    Movements drive the limb's joints by their names, such as Flex Elbow, Pronation, Radial or
-    Close.
-
-    - A pair of movements whose names say nothing takes a free joint. Pair them with the recipe's
-      `joints`.
-    - TAC moves only the joints that the model can drive both ways. Fitts and the object tasks move
-      only their own joints. Any other movement costs time, but no path.
-    - Where the model lacks a joint that a test needs, a spare pair stands in: wrist flexion drives
-      the elbow, for one. The terminal and the report say which.
-    - In the object tasks, a hand that can only close is released automatically.
+    Movements drive the limb's joints by their names. Where the model lacks a joint that a test
+    needs, a spare pair stands in, and the report says which.
 
     The JSON has `test`, `simulated`, `seed`, `conditions` (`name`, `checksum`, `trials` and the
     means), `comparisons` (`condition`, `baseline`, `measure`, `pairs`, `difference`, `holm_p`) and

@@ -140,26 +140,6 @@ def budget(
     and `flash_bytes` is `code_bytes` + `model_bytes`. A `load` of 1 is all of the time. `limits`
     has `needed`, `limit` and `fits` for each, and `binding` is the one exceeded by the largest
     factor, or else the nearest.
-
-    With `measure`, the figures are made like this:
-
-    - Typical: The core is compiled as the firmware is (`-O2`) and run in Unicorn. The mean of 12
-      decisions on seeded noise with the spectrum of EMG. The guard makes all its tests and finds
-      nothing wrong. Every output must equal the PC's.
-    - Worst: The sum of each stage's slowest decision on that noise, full-scale noise, two zigzags,
-      a railed signal and a failed channel. It is no proof of a bound.
-    - Cycles: Each instruction by its class. Assumes no wait states and a single-cycle multiplier.
-    - State: The core's own figure, from `flx_model_check`.
-    - Stack: The deepest that was reached, loading included.
-
-    The cycles assumed are:
-
-    - `cortex-m4`: Loads and stores 2, a taken branch 3.
-    - `cortex-m7`: The M4's. It can issue two instructions at once, so expect fewer.
-    - `cortex-m33`: The M4's. The chip must have the DSP extension.
-    - `cortex-m0plus`: Loads and stores 2, a taken branch 2.
-    - `cortex-m0`: Loads and stores 2, a taken branch 3.
-    - `rv32imc`: Loads, stores and `mulh` 2, a taken branch 3, a division 38. Cores differ here.
     """
     limits = read_budget(target, mhz, max_load, ram, flash, max_delay, board=board)
     model = as_model(model)

@@ -210,10 +210,6 @@ def evaluate(
     - `faults`: `accuracy`, and the shares of decisions `moving_at_rest`, with a channel `ignored`,
       and `stopped`.
 
-    CEVEN's table (Lock, MSc thesis, University of New Brunswick, 2005) has TD, AR and TDAR
-    features; LDA, an MLP of 12 tanh units, and GMM; and windows of 250 ms, disjoint or every 31.25
-    ms. Each is scored before and after a classic vote over 300 ms, with untuned thresholds.
-
     The result has `accuracy`, and `accuracies` by row. An interrupt ends the work early, with the
     finished rows and `complete` false. `progress(done, total)` is called in place of drawing a bar.
     """

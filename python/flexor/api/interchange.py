@@ -106,14 +106,6 @@ def export_onnx(model: ModelLike, path: PathLike, recording: RecordingLike | Non
     - `joints`: Each joint's `name`, and its `positive` and `negative` movement.
     - `rate`, `channels`, `unit`, `window_ms`, `increment_ms`, `checksum`: The signal, and the model
       that the file came from.
-
-    Every export is run by onnxruntime and compared with the core: on 1,000 made-up windows, on
-    windows near the boundaries between decisions, and on a recording's windows if you name one.
-    Float and integer differ by rounding, so the yardstick is how far the core's own answers move
-    when its inputs are nudged by under a hundredth of a standard deviation. Nothing is written if a
-    column of scores or confidences is off by more than about twice that, or if over 1 % of the
-    windows get another decision that nudging does not explain. The command prints the share of
-    windows that got the same decision.
     """
     from flexor.interchange.onnx.writer import write_onnx
 
@@ -152,14 +144,6 @@ def import_onnx(
     With an output for each class, their order is that of the labels in the file, or else of the
     `class` numbers. A single output speaks for class 1 of two. With one for each movement, they are
     sorted by name, and each fires from a probability of 0.5.
-
-    The import is refused when:
-
-    - The recording is in another unit or channel order than the model's.
-    - Its reading of the graph differs from onnxruntime's results.
-    - The outputs fit the labels much better in another order, which it prints.
-    - The network does much better on scaled features.
-    - In integers it decides otherwise on over 10 % of the windows; over 1 % gives a warning.
 
     The accuracies in float and in integers show the cost of quantising, and say nothing of new
     data.

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, astuple
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from flexor.devices import Amplifier, Hand, open_amplifier, open_hand
-from flexor.devices.drivers import describe_drivers
+from flexor.devices.drivers import DeviceName, Kind, describe_drivers
 from flexor.devices.hand_map import example_names
 from flexor.devices.port import find_ports
 from flexor.embedded.firmware.bootloader import find_bootloaders
@@ -89,17 +89,33 @@ def list_devices() -> Result:
     kinds = {"amplifiers": describe_drivers("amplifier"), "hands": describe_drivers("hand")}
     for kind, drivers in kinds.items():
         data[kind], lines = [asdict(it) for it in drivers], [kind.capitalize()]
-        for driver in drivers:
-            lines.append(f"  {driver.usage:<16}{driver.summary}")
-            if driver.options:
-                lines.append(f"  {'':<16}  options: {', '.join(driver.options)}")
+        for each in drivers:
+            lines.append(f"  {each.usage:<16}{each.summary}")
+            if each.options:
+                lines.append(f"  {'':<16}  options: {', '.join(each.options)}")
         parts.append("\n".join(lines))
     advice = (
         "Add options after commas. Every amplifier takes channels, envelope and remove_dc:\n"
         "  --amplifier cyton:/dev/ttyUSB0,gain=12,channels=1-4\n"
-        f"Maps to edit, with --example: {', '.join(examples)}"
+        f"Maps to edit, with --example: {', '.join(examples)}\n"
+        "To see how to set one up, name it: flexor devices cyton"
     )
     return PlainResult({**data, "examples": examples}, [*parts, advice])
+
+
+def describe_driver(driver: str) -> Result:
+    """How to set up an amplifier or a hand, with its options and limits."""
+    name, parts = DeviceName.parse(driver).driver, []
+    data: dict[str, Any] = {"amplifiers": [], "hands": []}
+    for kind in get_args(Kind):
+        for found in (it for it in describe_drivers(kind) if it.name == name):
+            data[f"{kind}s"].append(asdict(found))
+            options = f"Options, with their defaults: {', '.join(found.options)}"
+            parts += [f"--{kind} {found.usage}", found.summary, found.set_up]
+            parts += [options] * bool(found.options)
+    if not parts:
+        raise DeviceError(f"There is no driver called {name!r}. `flexor devices` lists them.")
+    return PlainResult(data, parts)
 
 
 def record(

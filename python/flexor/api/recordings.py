@@ -65,24 +65,7 @@ def inspect(
     *,
     calibration: CalibrationLike | None = None,
 ) -> InspectionResult:
-    """What a recording or a model holds, the signal's quality, or what a calibration changed.
-
-    A channel's faults are reported when:
-
-    - `flat`: The samples stay the same for 0.25 s. An envelope must stay the same throughout.
-    - `stuck`: An envelope stays high while the others rest, or a raw channel stays far below the
-      others' rest.
-    - `clipping`: 0.1 % of the samples are at the amplifier's limit. For a Myo, which has no gain to
-      lower, 5 %.
-    - `hum`: Mains lines hold a quarter of the power at rest. With labels, some channel's hum must
-      also reach a quarter of a usual contraction's level.
-    - `noise`: The channel is loud while the others rest: all along, or in a fifth of the rest.
-    - `spikes`: A brief peak as high as a contraction's stands 12 times above its surroundings, or
-      smaller pops come every 5 s or more often.
-
-    `stuck` and `noise` need a second channel and 10 s of signal. A spike in the middle of a strong
-    contraction can go unnoticed.
-    """
+    """What a recording or a model holds, the signal's quality, or what a calibration changed."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     if isinstance(source, Model) or (path and is_model_file(path)):
         model = as_model(cast(Model, source))

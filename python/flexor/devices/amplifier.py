@@ -117,6 +117,7 @@ class Amplifier:
 
     @property
     def skipped_bytes(self) -> int:
+        """Since the last `flush`."""
         return self.driver.skipped_bytes - self._skipped_before
 
     @property
@@ -200,6 +201,7 @@ class Amplifier:
             self.driver.hurried = True
 
     def close(self) -> None:
+        """Free the port."""
         self.driver.close()
 
     def __enter__(self) -> Self:

@@ -70,6 +70,7 @@ class Description:
     usage: str
     summary: str
     options: list[str]  # with their defaults
+    set_up: str = ""
 
 
 def known_drivers(kind: Kind) -> dict[str, EntryPoint]:
@@ -113,9 +114,9 @@ def describe_drivers(kind: Kind) -> list[Description]:
             option if it.default in (it.empty, None, "") else f"{option}={str(it.default).lower()}"
             for option, it in driver_options(driver).items()
         ]
-        summary = (inspect.getdoc(driver) or "").partition("\n")[0]
+        summary, _, set_up = (inspect.getdoc(driver) or "").partition("\n")
         usage = f"{name}:{_place(driver)}" if needs_port(driver) else name
-        described.append(Description(name, usage, summary, options))
+        described.append(Description(name, usage, summary, options, set_up.strip()))
     return described
 
 

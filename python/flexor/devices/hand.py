@@ -88,6 +88,7 @@ class Hand:
         self._post(_Command(movements, (sensed_at or time.perf_counter()) + valid_s, sensed_at))
 
     def stop(self) -> None:
+        """Stop every motor."""
         self._post(_Command())
 
     def check(self) -> None:

@@ -1,4 +1,9 @@
-"""The methods that a study compares: recipes or finished models, crossed with lists of settings."""
+"""The methods that a study compares: recipes or finished models, crossed with lists of settings.
+
+CEVEN's table (Lock, MSc thesis, University of New Brunswick, 2005) has TD, AR and TDAR
+features; LDA, an MLP of 12 tanh units, and GMM; and windows of 250 ms, disjoint or every 31.25
+ms. Each is scored before and after a classic vote over 300 ms, with untuned thresholds.
+"""
 
 import math
 import re

@@ -1,4 +1,13 @@
-"""Puts a network that was trained elsewhere in the place of a model's scorer."""
+"""Puts a network that was trained elsewhere in the place of a model's scorer.
+
+The import is refused when:
+
+- The recording is in another unit or channel order than the model's.
+- Its reading of the graph differs from onnxruntime's results.
+- The outputs fit the labels much better in another order, which it prints.
+- The network does much better on scaled features.
+- In integers it decides otherwise on over 10 % of the windows; over 1 % gives a warning.
+"""
 
 import warnings
 from collections.abc import Sequence

@@ -137,6 +137,7 @@ class ControlLoop(Acquisition):
 
     @property
     def model(self) -> Model:
+        """The one in use."""
         return self._core.model
 
     def swap_model(self, model: Model | PathLike) -> None:
@@ -170,6 +171,7 @@ class ControlLoop(Acquisition):
             self._hand = hand
 
     def snapshot(self) -> Snapshot:
+        """The loop as it is now."""
         self._check_scale()
         (model, output, halted, railed), hand = self._latest, self._hand
         if self._life_s() is None:
@@ -209,6 +211,7 @@ class ControlLoop(Acquisition):
         )
 
     def start(self) -> None:
+        """As entering a `with` block does."""
         sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL_S))
         super().start()
 
@@ -298,6 +301,7 @@ class ControlLoop(Acquisition):
         self._railed = np.zeros(self.amplifier.signal.channels, dtype=np.int64)
 
     def wait(self, timeout_s: float | None = None) -> bool:
+        """Whether the loop has ended by then."""
         ended = super().wait(timeout_s)
         self._check_scale()
         return ended

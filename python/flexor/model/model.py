@@ -52,9 +52,11 @@ class Model:
             raise ModelError(f"{source} is invalid: {error}. {_AGAIN}") from error
 
     def to_bytes(self) -> bytes:
+        """Those of its file."""
         return self._data
 
     def save(self, path: PathLike) -> None:
+        """Write a .flx file."""
         write_atomically(path, self._data)
 
     @property
@@ -69,6 +71,7 @@ class Model:
 
     @property
     def channels(self) -> int:
+        """In each frame, used or not."""
         return len(self._spec.front_end.offsets)
 
     @property
@@ -86,10 +89,12 @@ class Model:
 
     @property
     def window_frames(self) -> int:
+        """Behind one decision."""
         return self._spec.front_end.window_frames
 
     @property
     def increment_frames(self) -> int:
+        """Between decisions."""
         return self._spec.front_end.increment_frames
 
     @property

@@ -1,4 +1,9 @@
-"""Lowering a rate that is far above what EMG needs, such as a sound card's."""
+"""Lowering a rate that is far above what EMG needs, such as a sound card's.
+
+Above 10.5 kHz, a warning names a factor for `--decimate`, such as 21 for a sound card's 44.1
+kHz. That applies a low-pass filter without delay (SciPy's `resample_poly`) and keeps every 21st
+sample. The model then expects the lower rate.
+"""
 
 from itertools import pairwise
 

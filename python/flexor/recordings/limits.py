@@ -1,4 +1,8 @@
-"""The largest recording that flexor reads. Readers check a size before they allocate it."""
+"""The largest recording that flexor reads. Readers check a size before they allocate it.
+
+Compressed files are unpacked to a temporary folder. Workbooks are opened by another process, whose
+memory is limited on Linux.
+"""
 
 import math
 from collections.abc import Iterable

@@ -27,29 +27,6 @@ def load_recording(
     `label_column` and `pattern`, and `effort` and `efforts`. They override those in the `layout`
     file, by default a folder's layout.toml. Anything doubtful is a FlexorWarning.
 
-    How times give the rate:
-
-    - Evenly spaced: The rate. Another source must agree within 1 %, or 5 % if the times are rounded
-      or jitter.
-    - Uneven, as times of arrival are: Their average, made round by at most 5 %, with a warning.
-      Another source must agree within 10 %, or more if the times are few.
-    - In no stated unit: The rate, if they are dates or if seconds give 25 Hz or more. Otherwise
-      `--rate` is needed, and must fit seconds, milli-, micro- or nanoseconds. A column that rises
-      by 1 fits any rate.
-
-    A gap in the times or in a counter is reported by line, and no training window spans it. Short
-    skips, of up to two samples or 20 ms, are passed over with a warning if there are more than ten,
-    and more than one every 2 s.
-
-    Above 10.5 kHz, a warning names a factor for `--decimate`, such as 21 for a sound card's 44.1
-    kHz. That applies a low-pass filter without delay (SciPy's `resample_poly`) and keeps every 21st
-    sample. The model then expects the lower rate.
-
-    A table may have a byte-order mark, be in UTF-16 or a legacy code page, and use any line ends.
-    Columns may be split by commas, semicolons, tabs or spaces, and numbers may have decimal commas.
-    Title and comment lines, blank rows and trailing separators are passed over. A cut-off last line
-    is dropped with a warning.
-
     - **Time, counter and label columns are never channels.** They are told by name, or failing that
       by content, and a warning names any column left out on a guess.
     - **Nothing is filled in.** An empty cell or NaN is an error that names its line.
@@ -59,23 +36,6 @@ def load_recording(
     - **The unit does not matter.** Volts, microvolts and raw counts with an offset train alike. A
       model refuses a recording at another rate, and warns of one at another scale or with its
       columns in another order.
-
-    On Linux, a table with more than 128 MiB of samples is kept in a temporary file, whose pages
-    take memory only once they are used, and which the system can drop again. With the `formats`
-    extra, Arrow parses the clean parts of a table.
-
-    A file past a limit is refused before memory is taken for it.
-
-    - Values (samples x channels): 500 million: 8 hours of 8 channels at 2 kHz.
-    - File size, and size when unpacked: 16 GiB, 4 GiB.
-    - Compressed files: 100 times their own size once past 64 MiB, and two layers. They are unpacked
-      to a temporary folder.
-    - Workbooks: 1 GiB when unpacked, and 20 million cells from a sheet's first to its last. They
-      are opened by another process, held to 2 GiB on Linux.
-    - Channels read, and columns in a table: 512, 2,048.
-    - Channels in a model: 32.
-    - Classes, segments, files in a folder: 1,000, 1 million, 100,000.
-    - Characters in a line, and in a name: 1 million, 200.
     """
     if not isinstance(path, str | os.PathLike):
         raise RecordingError(

@@ -100,10 +100,12 @@ class Recording:
 
     @property
     def channels(self) -> int:
+        """How many there are."""
         return int(self.samples.shape[1])
 
     @property
     def duration_s(self) -> float:
+        """With no time for breaks."""
         return len(self.samples) / self.rate
 
     @property
@@ -113,10 +115,12 @@ class Recording:
 
     @cached_property
     def labels(self) -> NDArray[np.object_]:
+        """One for each sample."""
         return self._spread(np.array([segment.label for segment in self.segments], dtype=object))
 
     @cached_property
     def repetitions(self) -> NDArray[np.int64]:
+        """One for each sample."""
         return self._spread(np.array([segment.repetition for segment in self.segments]))
 
     def windows(

@@ -1,4 +1,16 @@
-"""Which joint of the virtual limb each of a model's movements drives."""
+"""Which joint of the virtual limb each of a model's movements drives.
+
+Movements drive the limb's joints by their names, such as Flex Elbow, Pronation, Radial or
+Close.
+
+- A pair of movements whose names say nothing takes a free joint. Pair them with the recipe's
+  `joints`.
+- TAC moves only the joints that the model can drive both ways. Fitts and the object tasks move
+  only their own joints. Any other movement costs time, but no path.
+- Where the model lacks a joint that a test needs, a spare pair stands in: wrist flexion drives
+  the elbow, for one. The terminal and the report say which.
+- In the object tasks, a hand that can only close is released automatically.
+"""
 
 import re
 from collections.abc import Collection, Mapping, Sequence

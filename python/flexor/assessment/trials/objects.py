@@ -1,4 +1,10 @@
-"""The clothespin and block tasks: take a thing, carry it, and let go in the right place."""
+"""The clothespin and block tasks: take a thing, carry it, and let go in the right place.
+
+A pin or block is taken when the hand closes past 80° within 3 cm of it, and let go when the
+hand opens to 50°. A pin is taken palm down and placed thumb up, each to within 20°. Letting go
+anywhere but at the destination, or back at the supply, is a drop. A block carried into the
+tower topples it, and a tower of seven is cleared away.
+"""
 
 import math
 from abc import abstractmethod

@@ -1,4 +1,10 @@
-"""TAC and Fitts: bring the limb into a zone, and keep it there."""
+"""TAC and Fitts: bring the limb into a zone, and keep it there.
+
+TAC has as many targets on one joint as on two and on three. Fitts' discs lie at eight points of
+the compass, with distance and width of 25° and 16°, 45° and 16°, or 45° and 8°. Paths are
+Euclidean, so moving one joint at a time gives a path efficiency of at most 71 % on two joints
+and 58 % on three.
+"""
 
 import math
 from abc import abstractmethod

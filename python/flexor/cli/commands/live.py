@@ -8,12 +8,16 @@ import typer
 
 import flexor
 from flexor.cli import flags, show
+from flexor.errors import FlexorError
 
 if TYPE_CHECKING:
     from flexor.api.live import RecordResult
 
 
 def devices(
+    driver: Annotated[
+        str | None, typer.Argument(metavar="[DRIVER]", help="Show how to set this one up.")
+    ] = None,
     example: Annotated[
         str | None,
         typer.Option(metavar="HAND", help="Print an example map of joints to motors, to edit."),
@@ -23,8 +27,10 @@ def devices(
     """List serial ports, and the drivers for amplifiers and hands. No port is opened."""
     from flexor.devices.hand_map import example_text
 
+    if driver and example:
+        raise FlexorError("Name a driver or give --example, but not both.")
     if example is None:
-        show.result(flexor.list_devices(), json)
+        show.result(flexor.describe_driver(driver) if driver else flexor.list_devices(), json)
     else:
         show.line(example_text(example).rstrip())
 

@@ -1,4 +1,14 @@
-"""What counting needs to know of each instruction set: how it calls, and what each one costs."""
+"""What counting needs to know of each instruction set: how it calls, and what each one costs.
+
+The cycles assumed are:
+
+- `cortex-m4`: Loads and stores 2, a taken branch 3.
+- `cortex-m7`: The M4's. It can issue two instructions at once, so expect fewer.
+- `cortex-m33`: The M4's. The chip must have the DSP extension.
+- `cortex-m0plus`: Loads and stores 2, a taken branch 2.
+- `cortex-m0`: Loads and stores 2, a taken branch 3.
+- `rv32imc`: Loads, stores and `mulh` 2, a taken branch 3, a division 38. Cores differ here.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,16 @@
-"""Counts the instructions of a model's decisions on the cross-compiled core."""
+"""Counts the instructions of a model's decisions on the cross-compiled core.
+
+The figures are made like this:
+
+- Typical: The core is compiled as the firmware is (`-O2`) and run in Unicorn. The mean of 12
+  decisions on seeded noise with the spectrum of EMG. The guard makes all its tests and finds
+  nothing wrong. Every output must equal the PC's.
+- Worst: The sum of each stage's slowest decision on that noise, full-scale noise, two zigzags,
+  a railed signal and a failed channel. It is no proof of a bound.
+- Cycles: Each instruction by its class. Assumes no wait states and a single-cycle multiplier.
+- State: The core's own figure, from `flx_model_check`.
+- Stack: The deepest that was reached, loading included.
+"""
 
 import struct
 from collections.abc import Iterator

@@ -1,4 +1,13 @@
-"""Runs an ONNX export through onnxruntime, and holds it against the core."""
+"""Runs an ONNX export through onnxruntime, and holds it against the core.
+
+Every export is run by onnxruntime and compared with the core: on 1,000 made-up windows, on
+windows near the boundaries between decisions, and on a recording's windows if you name one.
+Float and integer differ by rounding, so the yardstick is how far the core's own answers move
+when its inputs are nudged by under a hundredth of a standard deviation. Nothing is written if a
+column of scores or confidences is off by more than about twice that, or if over 1 % of the
+windows get another decision that nudging does not explain. The command prints the share of
+windows that got the same decision.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple

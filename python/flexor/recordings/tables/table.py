@@ -1,4 +1,10 @@
-"""Reading a text table, however it was saved."""
+"""Reading a text table, however it was saved.
+
+A table may have a byte-order mark, be in UTF-16 or a legacy code page, and use any line ends.
+Columns may be split by commas, semicolons, tabs or spaces, and numbers may have decimal commas.
+Title and comment lines, blank rows and trailing separators are passed over. A cut-off last line
+is dropped with a warning.
+"""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,19 @@
-"""A table's rate and gaps: what its header, its times and --rate say, held against each other."""
+"""A table's rate and gaps: what its header, its times and --rate say, held against each other.
+
+How times give the rate:
+
+- Evenly spaced: The rate. Another source must agree within 1 %, or 5 % if the times are rounded
+  or jitter.
+- Uneven, as times of arrival are: Their average, made round by at most 5 %, with a warning.
+  Another source must agree within 10 %, or more if the times are few.
+- In no stated unit: The rate, if they are dates or if seconds give 25 Hz or more. Otherwise
+  `--rate` is needed, and must fit seconds, milli-, micro- or nanoseconds. A column that rises
+  by 1 fits any rate.
+
+A gap in the times or in a counter is reported by line, and no training window spans it. Short
+skips, of up to two samples or 20 ms, are passed over with a warning if there are more than ten,
+and more than one every 2 s.
+"""
 
 import math
 
