@@ -20,6 +20,15 @@ PathLike = str | os.PathLike[str]
 _HELD_OPEN_S = 2.0  # a virus scanner or an indexer lets go within this
 
 
+def as_path(given: object, noun: str, remedy: str, error: type[FlexorError]) -> Path:
+    """Of a file to read. A result is often given in place of the `noun` that it holds."""
+    if isinstance(given, str | os.PathLike):
+        return Path(given)
+    if noun in dir(given):
+        remedy = f"Give its `.{noun}`."
+    raise error(f"Cannot take a {noun} from the {type(given).__name__} given. {remedy}")
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only if the block ends without an error."""

@@ -43,6 +43,11 @@ def _suggest(key: str, known: list[str]) -> str:
     return f"Choose from: {', '.join(known)}." if known else "Leave it out."
 
 
+def plain(value: Any) -> Any:
+    """A NumPy number as Python's own, which `random` and `json` insist on."""
+    return value.item() if hasattr(value, "item") else value
+
+
 def setting(default: Any, check: Check) -> Any:
     """A field of a dataclass, with its check."""
     return field(default_factory=lambda: default, metadata={"check": check})

@@ -95,10 +95,10 @@ def test_devices_lists_ports_and_drivers_and_opens_nothing(cli, plug_in, monkeyp
 
 
 def test_devices_shows_how_to_set_up_the_driver_that_is_named(cli):
-    shown = cli("devices", "Cyton:COM3").out
+    shown = cli("devices", "--driver", "Cyton:COM3").out
     assert all(text in shown for text in ("--amplifier cyton:PORT", "GPIO6", "gain=24"))
     assert "Maestro" not in shown
-    both = cli("devices", "firmware", "--json").json
+    both = cli("devices", "--driver", "firmware", "--json").json
     assert [len(both[kind]) for kind in ("amplifiers", "hands")] == [1, 1]
     with pytest.raises(DeviceError, match="no driver called 'cytom'"):
         flexor.describe_driver("cytom")

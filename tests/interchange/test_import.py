@@ -351,3 +351,20 @@ def test_the_command_gives_a_model_that_a_device_runs(task, cli, tmp_path):
             "replay", tmp_path / "new.flx", tmp_path / "rec.npz", "--port", port, "--json"
         )
     assert replayed.json["identical"]
+
+
+def test_no_network_of_flexors_stands_in_for_an_imported_one(tasks):
+    task = tasks("single")
+    task.convert(make_pipeline(StandardScaler(), PCA(2), LogisticRegression()), task.labels)
+    model = task.imported().model
+    with pytest.warns(flexor.FlexorWarning, match="figures flatter it"):
+        tuned = flexor.tune(model, task.recording, max_unwanted="1%")
+    with pytest.warns(flexor.FlexorWarning):
+        truly = flexor.evaluate(task.recording, model=tuned.model).accuracy
+    assert tuned.to_dict()["tuning"]["after"]["accuracy"] == pytest.approx(truly, abs=0.02)
+    with pytest.raises(flexor.FlexorError, match=r"another recording of the same wearer\.$"):
+        flexor.assess("tac", model, simulate=task.recording)
+    with pytest.raises(flexor.FlexorError, match="cannot be trained again"):
+        flexor.assess("tac", model, simulate=task.recording, split="repetition")
+    with pytest.warns(flexor.FlexorWarning, match="takes the place of the imported"):
+        flexor.tune(model, task.recording, recalibrate=True)

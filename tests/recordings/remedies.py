@@ -323,7 +323,7 @@ LABELS = [
         ({"classes": "0=Rest"}, {"classes": ("Rest", "1", "2")}),
     ),
     case(
-        "None is by far",
+        "No class stands out",
         pair(None, {"label": ROW // 600}),
         HZ,
         ({"classes": "0=Rest"}, {"classes": ("Rest", "1")}),

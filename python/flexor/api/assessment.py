@@ -34,6 +34,7 @@ from flexor.reports.terminal import screen
 from flexor.reports.terminal.assess_view import AssessView
 from flexor.reports.terminal.screen import progress_bar
 from flexor.reports.text import Part, Table
+from flexor.settings import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,7 +85,7 @@ def assess(
     simulate: RecordingLike | None = None,
     calibration: CalibrationLike | None = None,
     split: str | None = None,
-    condition: PathLike | Sequence[PathLike] = (),
+    condition: ModelLike | Sequence[ModelLike] = (),
     trials: int | None = None,
     joints: int | None = None,
     dwell: float | None = None,
@@ -114,11 +115,16 @@ def assess(
     """
     if not isinstance(test, str):
         raise FlexorError('Name the test first, as in assess("tac", model, simulate=recording).')
-    names, test = listed_conditions([*map(str, listed(condition))]), test.lower()
-    settings = (trials, joints, dwell, timeout, pins, auto_release or None)
+    names, test = listed_conditions(listed(condition)), test.lower()
+    settings = (plain(trials), plain(joints), plain(dwell), plain(timeout), plain(pins))
     if test == "score":
-        if names or any(
-            it is not None for it in (amplifier, simulate, calibration, split, seed, log, *settings)
+        if (
+            names
+            or auto_release
+            or any(
+                it is not None
+                for it in (amplifier, simulate, calibration, split, seed, log, *settings)
+            )
         ):
             raise FlexorError("A log holds its own settings. Give only --report, --csv or --json.")
         if not isinstance(model, str | os.PathLike):
@@ -126,7 +132,7 @@ def assess(
         return AssessmentResult(read_log(model))
     if seed is None:
         seed = secrets.randbelow(1_000_000) if amplifier else 0
-    protocol = Protocol(test, *settings, seed=seed)
+    protocol = Protocol(test, *settings, auto_release or None, seed=plain(seed))
     if bool(amplifier) == (simulate is not None):
         raise FlexorError("Give either --amplifier, for a person, or --simulate REC.")
     if split and (amplifier or split != "repetition"):

@@ -35,6 +35,7 @@ from flexor.reports.plots.faults import faults_plot
 from flexor.reports.result import Result
 from flexor.reports.terminal.screen import Progress, progress_bar
 from flexor.reports.text import Part
+from flexor.training.provenance import was_calibrated_on
 from flexor.training.recipe import DEFAULT_RECIPE, Recipe
 
 if TYPE_CHECKING:
@@ -230,6 +231,13 @@ def evaluate(
         models = {name: calibrated(it, calibration) for name, it in named_models(model).items()}
         chosen = methods.from_models(models, axes, settings)
     subjects = named_subjects(recordings)
+    for name, recording in subjects.items():
+        if calibration and any(was_calibrated_on(it, recording) for it in models.values()):
+            doubt = (
+                f"The calibration was made from {name}, so its score flatters it. Score another "
+                "recording, or use --split sitting, which calibrates on one repetition."
+            )
+            warnings.warn(doubt, FlexorWarning, stacklevel=2)
     with progress_bar("Evaluating", progress) as advance:
         study = run_study(
             subjects, chosen, split or "repetition", faults=faults, jobs=jobs, progress=advance

@@ -21,7 +21,7 @@ class FeaturesResult(PlainResult):
 
     def __init__(self, table: FeatureTable, path: PathLike | None) -> None:
         columns, classes = table.columns(), table.classes
-        self.features, self.feature_names = table.features, table.feature_names
+        self.features, self.feature_names = table.features.astype("f4"), table.feature_names
         self.labels, self.repetitions = columns["label"], columns["repetition"]
         (windows, count), saved = self.features.shape, path and str(path)
         data = {"path": saved, "windows": windows, "feature_count": count, "classes": classes}

@@ -33,6 +33,7 @@ from flexor.reports.result import PlainResult, Result
 from flexor.reports.terminal import screen
 from flexor.reports.terminal.live_views import Lull, RecordView, RunView, latency_text, losses_text
 from flexor.reports.text import Part, Table
+from flexor.settings import plain
 from flexor.words import level_text
 
 _LAST_CHANCE_S = 30  # to open the grip, after the amplifier has failed
@@ -98,7 +99,7 @@ def list_devices() -> Result:
         "Add options after commas. Every amplifier takes channels, envelope and remove_dc:\n"
         "  --amplifier cyton:/dev/ttyUSB0,gain=12,channels=1-4\n"
         f"Maps to edit, with --example: {', '.join(examples)}\n"
-        "To see how to set one up, name it: flexor devices cyton"
+        "To see how to set one up, name it: flexor devices --driver cyton"
     )
     return PlainResult({**data, "examples": examples}, [*parts, advice])
 
@@ -168,7 +169,7 @@ def record(
         countdown,
         practice,
         shuffle,
-        seed,
+        plain(seed),
         graded,
         tops,
         rise,

@@ -12,7 +12,7 @@ from flexor.embedded.link.device import Device
 from flexor.errors import FlexorError
 from flexor.files import PathLike, write_atomically
 from flexor.model.calibrated import CalibrationLike, calibrated, controller_for
-from flexor.model.controller import Output
+from flexor.model.controller import Controller, Output
 from flexor.model.model import Model, as_model
 from flexor.recordings.load import as_recording
 from flexor.recordings.recording import Recording
@@ -32,7 +32,7 @@ class ReplayResult(Result):
     _model: Model
     _recording: Recording
     _on_device: Compared | None
-    _unlike_plain: int = 0  # decisions that differ from those of a replay with no device
+    _unlike_plain: int = 0  # decisions unlike those with no calibration and no limits
 
     def save_csv(self, path: PathLike) -> None:
         """Write every decision. `label` is the recording's at the window's last sample."""
@@ -126,7 +126,7 @@ def replay(
     model, recording = calibrated(as_model(model), calibration), as_recording(recording)
     samples = recording.samples
     model.check_input(recording.rate, recording.channels, samples, recording.channel_names)
-    output = controller_for(model).process(samples)
+    output = (Controller if port else controller_for)(model).process(samples)
     if not len(output):
         raise FlexorError("The recording is shorter than one window. Give a longer one.")
     if not port:

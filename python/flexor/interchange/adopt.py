@@ -31,7 +31,7 @@ from flexor.training.examples.training_set import Integers
 from flexor.training.frontend.features import feature_set
 from flexor.training.provenance import with_provenance
 from flexor.training.quantise import Layers, fit_scaling
-from flexor.training.recipe import Recipe
+from flexor.training.recipe import IMPORTED, Recipe
 from flexor.training.scorers.network import Network
 from flexor.training.tuning.measures import score
 from flexor.training.wear import with_spares
@@ -162,13 +162,13 @@ def _unopposed(spec: Spec, decided: Integers) -> Integers:
 
 
 def _recipe(model: Model, tensor: Tensor, outputs: Outputs) -> Recipe:
-    """Names flexor's nearest scorer, which `tune` fits where it needs stand-ins."""
+    """Names flexor's nearest scorer, which `tune --recalibrate` fits."""
     old, defaults = control.recipe_of(model), Recipe()
     combined = outputs.independent or any(bits.bit_count() > 1 for bits in outputs.bits)
     lost_vote = old.vote in ("hybrid", "steady") or (old.vote == "bayes" and combined)
     return replace(
         old,
-        name="imported",
+        name=IMPORTED,
         scorer="mlp" if tensor.hidden or outputs.independent else "lda",
         topology="single" if outputs.independent else "auto",
         hidden=tuple(min(len(layer.bias), 1024) for layer in tensor.hidden),

@@ -4,13 +4,12 @@ import struct
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from flexor.errors import ModelError
-from flexor.files import PathLike, write_atomically
+from flexor.files import PathLike, as_path, write_atomically
 from flexor.model.features import level_unit
 from flexor.model.model import MAX_MODEL_BYTES, Model, spec_of
 from flexor.model.spec import Classes
@@ -111,7 +110,7 @@ def rejection(code: int, label: str, other_label: str, had_one: bool) -> Verdict
 def load_calibration(path: PathLike) -> Calibration:
     """Read a file that `calibrate` made."""
     try:
-        with Path(path).open("rb") as stream:
+        with as_path(path, "calibration", "Name a .cal file.", ModelError).open("rb") as stream:
             return Calibration(stream.read(MAX_MODEL_BYTES), source=str(path))
     except OSError as error:
         raise ModelError(

@@ -22,7 +22,7 @@ from flexor.model.calibration import (
 )
 from flexor.model.features import Windows, guarded_stretches
 from flexor.model.model import Model, as_model, check_kind, spec_of
-from flexor.model.samples import as_frames, label_text, not_finite
+from flexor.model.samples import as_frames, label_text, not_finite, with_blanks
 from flexor.model.spec import CONFIDENCE_ONE, FAULTS, Spec
 from flexor.movements import bits_of
 
@@ -235,7 +235,7 @@ def prompts(
     model: Model, labels: ArrayLike, count: int, breaks: Sequence[int] = ()
 ) -> NDArray[np.uint32]:
     """For each run of one label, its length and its movements. A break is a run of no length."""
-    known, given = classes_of(model).movements, np.asarray(labels, object)
+    known, given = classes_of(model).movements, np.asarray(with_blanks(labels), object)
     if given.ndim > 0 and given.shape != (count,):
         raise RecordingError(
             f"Labels of shape {given.shape} do not match {count} samples. Give one per sample, or "

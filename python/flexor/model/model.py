@@ -1,17 +1,15 @@
 """A trained model: the checked bytes of a .flx file."""
 
-import os
 import warnings
 import zlib
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from flexor import _core
 from flexor.errors import FlexorWarning, ModelError, RecordingError
-from flexor.files import PathLike, write_atomically
+from flexor.files import PathLike, as_path, write_atomically
 from flexor.model import format as file_format
 from flexor.model.samples import as_frames, not_finite, quiet_and_loud
 from flexor.model.signal_kind import is_envelope
@@ -205,12 +203,8 @@ class Model:
 
 def load_model(path: PathLike) -> Model:
     """Read a .flx file."""
-    if not isinstance(path, str | os.PathLike):
-        raise ModelError(
-            f"Cannot take a model from the {type(path).__name__} given. Name a .flx file."
-        )
     try:
-        with Path(path).open("rb") as stream:
+        with as_path(path, "model", "Name a .flx file.", ModelError).open("rb") as stream:
             return Model(stream.read(MAX_MODEL_BYTES), source=str(path))
     except OSError as error:
         raise ModelError(

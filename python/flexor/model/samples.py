@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,6 +35,12 @@ def _as_floats(samples: ArrayLike) -> NDArray[np.float64]:
         raise TypeError("these are complex")
     floats = table.astype(np.float64)
     return np.asarray(floats.filled(np.nan) if hasattr(floats, "filled") else floats)
+
+
+def with_blanks(labels: Any) -> Any:
+    """pandas' missing value cannot be compared, so it becomes a blank label."""
+    has_gaps = hasattr(labels, "isna") and np.any(labels.isna())
+    return labels.to_numpy(object, na_value="") if has_gaps else labels
 
 
 def label_text(value: object) -> str:

@@ -103,7 +103,7 @@ def settle_rate(in_file: float | None, given: float | None) -> float:
     if rate is None:
         raise RecordingError(
             "It does not say its sampling rate. Give the samples per second with --rate "
-            "(in Python, rate=)."
+            "or, in Python, with load_recording(path, rate)."
         )
     return rate
 

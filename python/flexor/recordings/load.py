@@ -1,13 +1,12 @@
 """Reading a recording: a file of any format, a folder of them, or either one compressed."""
 
-import os
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from flexor.errors import FlexorWarning, RecordingError
-from flexor.files import PathLike
+from flexor.files import PathLike, as_path
 from flexor.recordings import limits
 from flexor.recordings.draft import Draft, finish, settle_rate, unused_names
 from flexor.recordings.formats import compressed, events
@@ -37,14 +36,10 @@ def load_recording(
       model refuses a recording at another rate, and warns of one at another scale or with its
       columns in another order.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise RecordingError(
-            f"Cannot take a recording from the {type(path).__name__} given. Name a file, or make "
-            "one from arrays with Recording(samples, rate, labels)."
-        )
+    from_arrays = "Name a file, or make one from arrays with Recording(samples, rate, labels)."
+    source, stated = as_path(path, "recording", from_arrays, RecordingError), None
     given = {name: value for name, value in {"rate": rate, **settings}.items() if value is not None}
     doubts: list[str] = []
-    source, stated = Path(path), None
     if source.suffix.lower() == ".toml":
         with naming(source):
             source, stated = read_layout(source, doubts)

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from flexor.errors import RecordingError
 from flexor.files import PathLike, replacing
+from flexor.model.samples import with_blanks
 from flexor.model.signal_kind import is_envelope
 from flexor.model.spool import all_finite
+from flexor.recordings.limits import MAX_CHANNELS
 from flexor.recordings.myo import is_myo
 from flexor.recordings.segments import Segment as Segment
 from flexor.recordings.segments import find_segments, windows_inside, with_rest_thinned
@@ -58,15 +60,11 @@ class Recording:
         self.rate = _checked_rate(rate)
         count, channels = self.samples.shape
         self.breaks = tuple(sorted({int(index) for index in breaks if 0 < index < count}))
-        self.segments = find_segments(
-            np.broadcast_to("", count) if labels is None else _per_sample(labels, "labels", count),
-            None if repetitions is None else _whole_numbers(repetitions, count),
-            self.breaks,
-            self.rate,
-        )
+        self._label(labels, repetitions)
         self.effort = None if effort is None else _per_sample(effort, "effort", count).astype(float)
         self.unit = unit
-        self.channel_names = tuple(channel_names or (f"ch{n + 1}" for n in range(channels)))
+        names = () if channel_names is None else tuple(map(str, channel_names))
+        self.channel_names = names or tuple(f"ch{n + 1}" for n in range(channels))
         self._stated_ring: bool | None = None
         self._doubts: tuple[str, ...] = ()  # the warnings of the reader that made it
         self._stated = None if envelope is None or envelope is _UNSTATED else bool(envelope)
@@ -75,6 +73,18 @@ class Recording:
                 f"There are {len(self.channel_names)} channel names for {channels} channels. "
                 "Give one name per channel."
             )
+
+    def _label(self, labels: ArrayLike | None, repetitions: ArrayLike | None) -> None:
+        count = len(self.samples)
+        given = np.broadcast_to("", count) if labels is None else with_blanks(labels)
+        self.segments = find_segments(
+            _per_sample(given, "labels", count),
+            None if repetitions is None else _whole_numbers(repetitions, count),
+            self.breaks,
+            self.rate,
+        )
+        self._labels: NDArray[np.object_] | None = None
+        self._repetitions: NDArray[np.int64] | None = None
 
     @property
     def envelope(self) -> bool:
@@ -113,15 +123,27 @@ class Recording:
         """The distinct labels, in order of first appearance."""
         return tuple(dict.fromkeys(segment.label for segment in self.segments if segment.label))
 
-    @cached_property
+    @property
     def labels(self) -> NDArray[np.object_]:
-        """One for each sample."""
-        return self._spread(np.array([segment.label for segment in self.segments], dtype=object))
+        """One for each sample. Assign new ones to rename classes, or to leave parts unlabelled."""
+        if self._labels is None:
+            self._labels = self._spread(np.array([it.label for it in self.segments], object))
+        return self._labels
 
-    @cached_property
+    @labels.setter
+    def labels(self, labels: ArrayLike) -> None:
+        self._label(labels, self.repetitions if self.classes else None)
+
+    @property
     def repetitions(self) -> NDArray[np.int64]:
-        """One for each sample."""
-        return self._spread(np.array([segment.repetition for segment in self.segments]))
+        """One for each sample. Assign None to have the runs of each label counted."""
+        if self._repetitions is None:
+            self._repetitions = self._spread(np.array([it.repetition for it in self.segments]))
+        return self._repetitions
+
+    @repetitions.setter
+    def repetitions(self, repetitions: ArrayLike | None) -> None:
+        self._label(self.labels, repetitions)
 
     def windows(
         self, window_ms: float = 200, increment_ms: float = 50, trim: float = 0.15
@@ -211,7 +233,7 @@ def _checked_samples(samples: ArrayLike) -> NDArray[np.float64]:
         raise RecordingError(f"Samples must be a table of numbers: {error}.") from error
     if array.ndim == 1:
         array = array[:, np.newaxis]
-    if array.ndim != 2 or array.size == 0:
+    if array.ndim != 2 or array.size == 0 or array.shape[1] > max(MAX_CHANNELS, len(array)):
         raise RecordingError(
             f"Samples have shape {array.shape}. Give one row per sample and one column per channel."
         )

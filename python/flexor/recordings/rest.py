@@ -53,6 +53,6 @@ def rest_warnings(recording: Recording) -> list[str]:
             f'--classes "{quietest}={REST}".'
         ]
     return [
-        f"{told}None is by far the quietest. Name the one in which the wearer relaxed with "
-        "--classes, or record some rest."
+        f"{told}No class stands out as the quietest. Call the one in which the wearer relaxed "
+        f"{REST}, as with --classes, or record some rest."
     ]

@@ -7,6 +7,7 @@ from typing import Any
 
 from flexor.reports.pages.render import render
 from flexor.reports.text import Part, as_text
+from flexor.settings import plain
 
 
 class Result(ABC):
@@ -24,7 +25,7 @@ class Result(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, equal to what the command prints with --json."""
-        return dict(json.loads(json.dumps(self._data(), allow_nan=False)))
+        return dict(json.loads(json.dumps(self._data(), allow_nan=False, default=plain)))
 
     def __repr__(self) -> str:
         return "\n\n".join(map(as_text, filter(None, [*self._parts(), *self._notes()])))

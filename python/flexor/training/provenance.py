@@ -1,9 +1,13 @@
 """Notes in a model what later checks need of its training data: no samples, and no free text."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from flexor.errors import RecordingError
+from flexor.model.calibrated import calibration_of
+from flexor.model.controller import Controller
 from flexor.model.features import probe
 from flexor.model.model import Model, fingerprint, order_of, was_trained_on
 from flexor.model.samples import quiet_and_loud
@@ -41,3 +45,13 @@ def with_provenance(spec: Spec, training_set: TrainingSet) -> Spec:
 def was_learnt(model: Model, recording: Recording) -> bool:
     segments = (segment for segment in recording.segments if segment.label)
     return any(was_trained_on(model, recording.samples[s.start : s.stop]) for s in segments)
+
+
+def was_calibrated_on(model: Model, recording: Recording) -> bool:
+    """A calibration holds no fingerprints, but the whole recording gives the same bytes again."""
+    with suppress(RecordingError):
+        again = Controller(model).calibrate(
+            recording.samples, recording.labels, breaks=recording.breaks
+        )
+        return again.accepted and again.calibration == calibration_of(model)
+    return False

@@ -15,6 +15,7 @@ from flexor.files import PathLike, read_unicode
 from flexor.model.feature_kinds import FEATURES as FEATURES
 from flexor.model.feature_kinds import feature_bits
 from flexor.model.spec import MAX_AR_ORDER, MAX_CHANNELS, MAX_VOTE, Feature
+from flexor.recordings.layout import Layout
 from flexor.settings import (
     auto_or,
     checks_of,
@@ -38,6 +39,7 @@ from flexor.training.scorers.topologies import TOPOLOGIES as TOPOLOGIES
 Auto = Literal["auto"]
 DEFAULT_RECIPE = "auto"
 
+IMPORTED = "imported"
 AUTO_SCORERS = ("rda", "qda")
 VOTES = ("classic", "mv1", "mv2", "mv3", "bayes", "hybrid", "steady")
 SPEEDS = ("mav", "rms", "on-off", "constant", "effort")
@@ -133,6 +135,11 @@ class Recipe:
         return self.scorers[0].has_centres and one_contest and self.guards != "basic"
 
     @property
+    def is_imported(self) -> bool:
+        """The scorer was trained elsewhere, so this recipe would give another one."""
+        return self.name == IMPORTED
+
+    @property
     def votes(self) -> int:
         """The decisions in the vote, which may be given as a time."""
         return max(1, round(self.vote_ms / self.increment_ms)) if self.vote_ms else self.vote_length
@@ -140,6 +147,11 @@ class Recipe:
     def changed(self, settings: Mapping[str, Any]) -> "Recipe":
         """A copy with other settings, which are checked."""
         given = {key.strip().replace("-", "_"): value for key, value in settings.items()}
+        for key in given.keys() & checks_of(Layout).keys() - checks_of(self).keys():
+            raise RecipeError(
+                f"{key} tells how to read a recording, and is no setting. Give it as "
+                f"--{key.replace('_', '-')} or, in Python, to load_recording."
+            )
         checked = validate(given, checks_of(self), RecipeError)
         if isinstance(checked.get("tune"), bool):
             checked["tune"] = "accuracy" if checked["tune"] else "off"

@@ -24,12 +24,17 @@ from flexor.training.tuning.validation import Validation, validate
 
 # One repetition shows little of how a movement varies, so its covariance is trusted less.
 _RECALIBRATION_SHRINKAGE = 0.2
+_OVERCONFIDENT = (
+    "The imported network learnt this recording, so these figures flatter it, and its thresholds "
+    "may be too low. Tune it on another recording."
+)
 
 
 def tune(model: Model, recording: Recording, **settings: Any) -> Trained:
     """Set the dead zones, rest gate, thresholds and speeds that are "auto". No weight changes.
 
     On the model's own training data, stand-ins that each miss a repetition make the decisions.
+    An imported network has none, since their thresholds would not suit it.
     """
     # A model that was trained without tuning is tuned now, since that is what was asked for.
     aim = {"tune": "accuracy"} if control.recipe_of(model).tune == "off" else {}
@@ -38,8 +43,10 @@ def tune(model: Model, recording: Recording, **settings: Any) -> Trained:
         raise RecipeError("tune=off asks for no tuning. Leave it out, or leave the recording out.")
     spec = control.with_control(spec_of(model), recipe)
     examples = examples_for(model, recording, strict=True)
+    if (learnt := was_learnt(model, recording)) and recipe.is_imported:
+        warnings.warn(_OVERCONFIDENT, FlexorWarning, stacklevel=3)
     with threadpool_limits(1):
-        if was_learnt(model, recording):
+        if learnt and not recipe.is_imported:
             _require_every_movement(examples)
             features = feature_set(augment(examples, recipe), spec.front_end)
             validation = validate(features.sound(), recipe)
@@ -62,7 +69,16 @@ def recalibrate(model: Model, recording: Recording, **settings: Any) -> Trained:
     examples.require_enough(np.unique(examples.examples.bits))
     if examples.examples.repetition.max() == 0:
         recipe = replace(recipe, shrinkage=max(float(recipe.shrinkage), _RECALIBRATION_SHRINKAGE))
-    return learn(examples, replace(recipe, max_instructions="auto"))
+    if recipe.is_imported:
+        doubt = f"flexor's own {recipe.scorer} takes the place of the imported network."
+        warnings.warn(doubt, FlexorWarning, stacklevel=3)
+        recipe = replace(recipe, name=Recipe().name)
+    refitted, old = learn(examples, replace(recipe, max_instructions="auto")), spec_of(model)
+    if refitted.tuning is None:
+        return refitted
+    everything = [np.arange(len(examples.examples))]
+    before = Validation([old], everything, feature_set(examples, old.front_end)).score()
+    return replace(refitted, tuning=replace(refitted.tuning, before=before))
 
 
 def examples_for(

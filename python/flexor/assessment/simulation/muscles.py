@@ -10,6 +10,7 @@ from flexor.errors import FlexorWarning, RecordingError
 from flexor.model.model import Model, was_trained_on
 from flexor.movements import REST, name_key, split_label
 from flexor.recordings.recording import Recording, Segment
+from flexor.training.control import recipe_of
 
 FADE_S = 0.1
 _TRIM, _REST_TRIM = 0.15, 0.25  # of each end, where the label is not yet, or no longer, true
@@ -71,10 +72,11 @@ def unlearnt_stretches(recording: Recording, models: list[Model]) -> Stretches:
             seen = any(was_trained_on(model, samples) for model in models)
             (learnt if seen else fresh).append(segment)
     if learnt and not fresh:
+        retrain = ", or add --split repetition to train its recipe again with each held out"
+        imported = any(recipe_of(model).is_imported for model in models)
         raise RecordingError(
             "The model was trained on this recording, so a simulation would flatter it. Give "
-            "another recording of the same wearer, or add --split repetition to train its recipe "
-            "again with each repetition held out."
+            f"another recording of the same wearer{retrain * (not imported)}."
         )
     if not fresh:
         raise RecordingError(

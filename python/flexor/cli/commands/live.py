@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def devices(
     driver: Annotated[
-        str | None, typer.Argument(metavar="[DRIVER]", help="Show how to set this one up.")
+        str | None, typer.Option(metavar="NAME", help="Show how to set this one up.")
     ] = None,
     example: Annotated[
         str | None,
@@ -28,7 +28,7 @@ def devices(
     from flexor.devices.hand_map import example_text
 
     if driver and example:
-        raise FlexorError("Name a driver or give --example, but not both.")
+        raise FlexorError("Give --driver or --example, but not both.")
     if example is None:
         show.result(flexor.describe_driver(driver) if driver else flexor.list_devices(), json)
     else:

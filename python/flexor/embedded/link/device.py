@@ -121,7 +121,10 @@ class Device:
         if not self._is_recent():
             refuse_on_first_firmware(model)
         if problem := self.misfit(model):
-            raise DeviceError(f"The model does not fit {self._identity.board}. {problem}")
+            board = self._identity.board
+            if board.endswith(" in QEMU") and not self._identity.keeps_models_unpowered:
+                problem += " The real board has more room; here, use `flexor emulate --model`."
+            raise DeviceError(f"The model does not fit {board}. {problem}")
         self._identity.limits.warn_of_foreign_unit(model)
         before, active = self._link.unanswered, self.status().model
         # A second copy would push out the model that a rollback returns to.

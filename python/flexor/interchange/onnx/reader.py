@@ -12,7 +12,7 @@ from onnx import TensorProto, helper, numpy_helper
 from onnx.reference import ReferenceEvaluator
 
 from flexor.errors import ModelError
-from flexor.files import PathLike
+from flexor.files import PathLike, as_path
 from flexor.interchange.onnx.operators import OPERATORS
 from flexor.interchange.onnx.tensor import NotDenseError, Tensor
 from flexor.training.quantise import Floats
@@ -37,7 +37,7 @@ class _Beyond:
 
 def read_network(path: PathLike, features: Floats) -> Imported:
     """`features` are windows such as the network was trained on."""
-    model = _load(Path(path))
+    model = _load(as_path(path, "network", "Save it, and name the .onnx file.", ModelError))
     source = _input_of(model.graph, path, features.shape[1])
     try:
         with np.errstate(all="ignore"):

@@ -1,0 +1,81 @@
+"""What a notebook hands over: results, NumPy's numbers, and pandas' columns."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import flexor
+from flexor.errors import ModelError, RecipeError, RecordingError
+from flexor.recordings.synthetic import synthesize
+
+
+@pytest.fixture(scope="module")
+def later():
+    return synthesize(combined=False, repetitions=2, hold_s=1.5, rest_s=1, session=1)
+
+
+@pytest.fixture(scope="module")
+def worn(recording):
+    return flexor.train(recording)
+
+
+def test_a_result_given_for_what_it_holds_is_told_where_that_is(worn, later):
+    with pytest.raises(ModelError, match=r"Give its `\.model`"):
+        flexor.budget(flexor.tune(worn, vote_length=3))
+    with pytest.raises(ModelError, match=r"Give its `\.calibration`"):
+        flexor.replay(worn, later, calibration=flexor.calibrate(worn, later))
+    with pytest.raises(ModelError, match=r"name the \.onnx file"):
+        flexor.import_onnx(worn, later, object())
+
+
+def test_a_calibration_scored_on_its_own_recording_is_warned_of(worn, later, recwarn):
+    calibration = flexor.calibrate(worn, later).calibration
+    other = synthesize(combined=False, repetitions=1, hold_s=1.5, rest_s=1, session=2)
+    flexor.evaluate({"today": later, "tomorrow": other}, model=worn, calibration=calibration)
+    told = [str(it.message) for it in recwarn if "calibration was made from" in str(it.message)]
+    assert [text.split(",")[0].split()[-1] for text in told] == ["today"]
+
+
+def test_refitting_is_compared_with_the_model_that_was_given(worn, later):
+    turned = flexor.Recording(np.roll(later.samples, 2, axis=1), later.rate, later.labels)
+    tuning = flexor.tune(worn, turned, recalibrate=True).to_dict()["tuning"]
+    as_it_was = flexor.evaluate(turned, model=worn).accuracy
+    assert tuning["before"]["accuracy"] == pytest.approx(as_it_was, abs=0.03)
+    assert tuning["after"]["accuracy"] > as_it_was + 0.3
+
+
+def test_a_readers_keyword_is_sent_to_the_reader(later):
+    with pytest.raises(RecipeError, match="to load_recording"):
+        flexor.evaluate(later, "td-lda", rate=2000)
+
+
+def test_an_assessment_takes_models_and_numpy_numbers(worn, later, tmp_path):
+    slow = flexor.tune(worn, speed_dps=20).model
+    numbers = {"seed": np.int64(3), "trials": np.int64(2), "dwell": np.float32(0.5)}
+    found = flexor.assess(
+        "tac", worn, simulate=later, condition=["model", slow], log=tmp_path / "log", **numbers
+    ).to_dict()
+    assert found["seed"] == 3
+    assert [it["name"] for it in found["conditions"]] == ["model", f"{slow.checksum:08x}"]
+    assert flexor.budget(worn, mhz=np.int64(48)).to_dict()["mhz"] == 48
+
+
+def test_a_data_frame_gives_names_and_labels_with_gaps():
+    frame = pd.DataFrame({"a": [1.0, 2, 3], "b": [3.0, 2, 1]})
+    labels = pd.Series(["Rest", None, "Fist"], dtype="string")
+    made = flexor.Recording(frame, 100, labels, channel_names=frame.columns)
+    assert (made.channel_names, made.labels.tolist()) == (("a", "b"), ["Rest", "", "Fist"])
+
+
+def test_samples_with_a_row_for_each_channel_are_refused(later):
+    with pytest.raises(RecordingError, match="one row per sample"):
+        flexor.Recording(later.samples.T, later.rate)
+
+
+def test_labels_that_are_assigned_are_the_ones_learnt(later):
+    part = flexor.Recording(later.samples, later.rate, later.labels)
+    part.labels = np.where((part.labels == "Pronation") | (part.repetitions == 1), "", part.labels)
+    assert set(flexor.train(part, "td-lda").movements) == set(later.classes) - {"Rest", "Pronation"}
+    assert min(it.repetition for it in part.segments if it.label) == 2
+    part.repetitions = None
+    assert min(it.repetition for it in part.segments if it.label) == 1
