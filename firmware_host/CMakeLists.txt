@@ -52,6 +52,10 @@ target_include_directories(flexor PRIVATE app boards boards/cortex_m ${drivers})
 target_link_libraries(flexor PRIVATE flexor_core)
 target_link_options(flexor PRIVATE ${link_flags} -L${boards}/cortex_m -T${drivers}/link.ld)
 if(FLEXOR_MODEL)
+  file(READ ${FLEXOR_MODEL} magic LIMIT 4 HEX)
+  if(NOT magic STREQUAL "464c584d") # FLXM
+    message(FATAL_ERROR "${FLEXOR_MODEL} is no model. Set FLEXOR_MODEL to a .flx file.")
+  endif()
   configure_file(${FLEXOR_MODEL} builtin.flx COPYONLY)
   set_source_files_properties(boards/cortex_m/startup.c PROPERTIES
     COMPILE_DEFINITIONS FLEXOR_BUILTIN_MODEL

@@ -48,6 +48,7 @@ typedef struct {
     uint16_t floor;   /* that it last rose from */
     uint16_t extreme; /* the lowest since it fell, or the highest since it rose */
     bool risen, was_active, moved;
+    bool struck; /* it has jumped or stuck, and not rested since */
 } flx_envelope;
 
 /* What a calibration may replace. */

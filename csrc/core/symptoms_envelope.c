@@ -44,7 +44,6 @@ static void follow_floor(const flx_guard_section *guard, flx_envelope *state, ui
 uint32_t flx_envelope_symptom(flx_controller *controller, flx_beat *beat, const flx_sums *own) {
     const flx_guard_section *guard = controller->model.guard;
     const flx_input_section *input = controller->model.input;
-    const flx_health *health = controller->health + own->place;
     flx_envelope *state = controller->envelopes + own->place;
     uint32_t mean = flx_min(own->window_amplitude / input->window_frames, INT16_MAX);
     uint32_t bit = 1u << own->place, others = beat->active & ~bit;
@@ -65,23 +64,25 @@ uint32_t flx_envelope_symptom(flx_controller *controller, flx_beat *beat, const 
     uint32_t too_steady = keeps_steady(guard, state, mean) * active;
     bool at_ceiling = active && (int32_t)mean >= ceiling - (ceiling >> 5);
     state->was_active = active;
+    /* Once it has rested, a steady level is a contraction again. A wearer whose hand has stopped
+     * keeps trying, and that must not prolong the fault. */
+    state->struck &= active;
     /* No muscle outruns the sensor's smoothing. Within a contraction a jump may be a short clip. */
     if (controller->combs[2 * own->channel] > guard->jump_counts && !was_active) {
         /* A calibration may be given pieces of signal that were cut and joined. */
+        state->struck = !controller->calibrating;
         return FLX_FAULT_POPS | (controller->calibrating ? 0 : FLX_PLAIN);
     }
     /* A muscle can hold a sensor at its ceiling, if it was seen to take it there. */
-    if (active && (int32_t)mean >= ceiling - ceiling / 8 && state->moved && !health->failed &&
+    if (active && (int32_t)mean >= ceiling - ceiling / 8 && state->moved && !state->struck &&
         state->steady_beats[1] < SATURATED_SECONDS * guard->second_beats) {
         controller->saturated |= at_ceiling && state->steady_beats[0] > 0;
         too_steady &= !at_ceiling; /* just under it, the narrow band still counts */
     }
-    bool still_stuck = active && health->failed &&
-                       (health->cause == FLX_FAULT_STUCK || health->cause == FLX_FAULT_RAILED ||
-                        health->cause == FLX_FAULT_POPS) &&
-                       state->steady_beats[1] > controller->open_windows;
+    bool still_stuck = state->struck && state->steady_beats[1] > controller->open_windows;
     int32_t rough_q8 = flx_roughness_q8(own);
     if ((too_steady || still_stuck) && rough_q8 <= guard->roughest_q8 + 512) {
+        state->struck = true;
         return (at_ceiling ? FLX_FAULT_RAILED : FLX_FAULT_STUCK) | FLX_PLAIN;
     }
     if (mean <= guard->floor_counts && own->window_length == 0 && others & (others - 1) &&

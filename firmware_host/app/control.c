@@ -102,6 +102,7 @@ void control_resume(app_state *app) {
     const stored_model *model = &app->store.active;
     control_suspend(app, MODE_IDLE);
     if (take_up_model(app) && app->board->adc_channels > 0 &&
+        wiring_suits(&app->wiring, model->info.channels) &&
         store_fit_pins(app->board, &model->info, app->wiring.head != NULL) == RESULT_OK) {
         start_adc_for_model(app);
         app->mode = MODE_CONTROL;

@@ -1,4 +1,4 @@
-/* The numbers of the link protocol. docs/link-protocol.md gives every payload. */
+/* The numbers and the replies of the link protocol, which docs/link-protocol.md explains. */
 #ifndef FLEXOR_PROTOCOL_H
 #define FLEXOR_PROTOCOL_H
 
@@ -41,27 +41,32 @@ typedef enum {
 /* The first byte of a reply. 1 to 15 are the core's flx_status. */
 typedef enum {
     RESULT_OK = 0,
+    /* the packet's version is not the device's, which is in the reply's header */
     RESULT_VERSION = 16,
-    RESULT_UNKNOWN = 17,
-    RESULT_MALFORMED = 18,
+    RESULT_UNKNOWN = 17,   /* no such request */
+    RESULT_MALFORMED = 18, /* the payload has a wrong size or a value out of range */
+    /* the request belongs to another session, or to another step of an update */
     RESULT_WRONG_MODE = 19,
-    RESULT_NO_MODEL = 20,
-    RESULT_OTHER_MODEL = 21,
-    RESULT_TOO_LARGE = 22,
-    RESULT_CHANNELS = 23,
+    RESULT_NO_MODEL = 20,    /* the device has no model */
+    RESULT_OTHER_MODEL = 21, /* the checksum is not that of the device's model */
+    RESULT_TOO_LARGE = 22,   /* the model is larger than a slot */
+    RESULT_CHANNELS = 23,    /* more channels than the ADC has */
+    /* a rate that the ADC cannot run at, or a stream that would take over 95 % of the link */
     RESULT_RATE = 24,
-    RESULT_JOINTS = 25,
-    RESULT_FLASH = 26,
-    RESULT_TEST_FAILED = 27,
-    RESULT_NO_PREVIOUS = 28,
+    RESULT_JOINTS = 25,      /* more joints than the board has motors */
+    RESULT_FLASH = 26,       /* erasing or programming failed, or read back wrongly */
+    RESULT_TEST_FAILED = 27, /* the device's test decisions were not the PC's */
+    RESULT_NO_PREVIOUS = 28, /* there is no whole model to go back to */
+    /* a replay that drives motors fell behind real time. Open it again */
     RESULT_STALE = 29,
-    RESULT_NO_JOURNAL = 30,
-    RESULT_WIRING = 31,
+    RESULT_NO_JOURNAL = 30, /* the board has no flash for records, or too little */
+    RESULT_WIRING = 31,     /* the wiring is damaged, or the board's pins cannot serve it */
+    /* the calibration is damaged, another model's, or not the one in use */
     RESULT_CALIBRATION = 32,
-    RESULT_NOT_CALIBRATABLE = 33,
-    RESULT_CALIBRATOR_MEMORY = 34,
-    RESULT_NO_RELEASE = 35,
-    RESULT_SUPPLY = 36
+    RESULT_NOT_CALIBRATABLE = 33,  /* the model cannot be calibrated */
+    RESULT_CALIBRATOR_MEMORY = 34, /* too little RAM is left beside the model */
+    RESULT_NO_RELEASE = 35,        /* no motor is known to open the grip */
+    RESULT_SUPPLY = 36             /* the supply is too low to write flash or to run motors */
 } result;
 
 typedef enum {
@@ -104,5 +109,92 @@ typedef enum {
 
 #define SESSION_TIMEOUT_US 5000000u
 #define LONGEST_HOLD_MS 1000u
+
+/* The payloads of replies, with offsets from after the result byte. Bit n of a set is the model's
+ * movement or channel n, from 0.
+ *
+ * IDENTITY
+ *     0  24 bytes             The board's name: ASCII, padded with zeros
+ *    24  24 bytes             The kernels' name, likewise
+ *    48  u8                   The newest model format that the core reads
+ *    49  u8                   1 if models survive a loss of power
+ *    50  u8                   ADC channels
+ *    51  u8                   Motors. A wiring changes this, and the ADC's fields
+ *    52  u32                  The largest model, in bytes
+ *    56  u32                  Working memory for the core, in bytes
+ *    60  2 x i32              The ADC's lowest and highest reading
+ *    68  2 x u32              Its lowest and highest rate, in mHz
+ *    76  u32                  The cycle counter's rate in Hz, or 0 if there is none
+ *
+ * STATUS
+ *     0  u8                   Mode: 0 idle, 1 control, 2 update, 3 replay, 4 remote
+ *     1  u8                   1 while stopped by stale input
+ *     2  u8                   Last reset: 0 unknown, 1 power, 2 requested, 3 watchdog. A brown-out
+ *                             counts as 1, and a fault as 3
+ *     3  24 bytes             The active model, as below; all zero if there is none
+ *    27  24 bytes             The model before it
+ *    51  u32                  The set of movements now commanded
+ *    55  2 x u32              The sets of channels now flat, and now railed
+ *    63  2 x u32              The same, at any time since boot
+ *    71  2 x u32              Cycles for the last decision, and for the worst
+ *    79  6 x u32              Counts since boot: decisions, stale stops, overruns, lost samples,
+ *                             bad frames, unsent packets
+ *   103  i32 per motor        Its velocity, in 0.01 degree/s
+ * A model is described by u32 bytes, u32 checksum, u32 working memory, u32 rate in mHz, u16 window
+ * frames, u16 increment frames, u8 channels, u8 movements, u8 joints and u8 place (slot 0, slot 1,
+ * or 2 for built in).
+ *
+ * DECISION RECORDS
+ *     0  u32                  The index of the window's last frame, modulo 2^32
+ *     4  u32                  The set decided, before the vote
+ *     8  u32                  The set commanded, after it
+ *    12  2 x u32              The sets of flat and of railed channels
+ *    20  i32 per joint        Velocity, in 0.01 degree/s
+ *  then  u16 per movement     Confidence, from 0 to 32768
+ *  then  4 x u32              After REHEARSE only: the set of ignored channels, then for each of
+ *                             the three bits of a `flx_fault`, from the lowest, the set of channels
+ *                             that have it
+ *
+ * DETAILS
+ *     0  u8                   Flags: 1 halted, 2 releasing, 4 supply low, 8 wired, 16 the stored
+ *                             wiring was refused and no pin is in use
+ *     1  u8                   Battery: 0 not watched, 1 good, 2 low, 3 empty
+ *     2  u8                   Last reset: as in Status, or 4 brown-out, 5 processor fault
+ *     3  u8                   Pins that a wiring may use
+ *     4  u32                  The size of a bank of the journal, or 0
+ *     8  u32                  Bytes a second that the link carries, or 0 for no limit
+ *    12  u32                  The address of that processor fault
+ *    16  u32                  The battery's voltage in mV
+ *    20  u32                  The wiring's checksum
+ *    24  u32                  The set of movements that it gives no motor
+ *    28  u32                  The set of motors that a switch or their current is stopping
+ *    32  u32                  The set of channels now ignored
+ *    36  u8                   The result that CALIBRATE would give
+ *    37  u8                   Phase of a calibration: 0 none, 1 relax, 2 rest, 3 show
+ *    38  u8                   How the last ended: 0 accepted, 1 to 15 a `flx_verdict`, 16 none yet,
+ *                             17 stopped, 18 lost samples, 19 not stored
+ *    40  2 x u16              Classes done, and asked for
+ *    44  2 x u32              The set being shown or next. After a rejection, the two sets that it
+ *                             is about. After an acceptance, the doubtful movements
+ *    52  u32                  The working memory that calibrating needs, or 0 if the model cannot
+ *                             be calibrated
+ *    56  u32                  The checksum of the calibration in use, or 0
+ *    60  32 x u8              For each channel, its `flx_fault` now, plus 16 times its last since
+ *                             boot
+ *    92  i32 per motor        Its reckoned position from the low end of its range, in 0.01 degree
+ *
+ * USAGE
+ *     0  3 x u32              Seconds switched on, calibrations accepted, and calibrations rejected
+ *    12  2 x u16              How many channels and movements follow
+ *    16  u32 per channel      256 times its faults, plus the last one's `flx_fault`
+ *  then  2 x u32 per movement The key of its name, and its activations. The active model's come
+ *                             first, in its order
+ * The key of a name is the sum, modulo 2^32, of the CRC-32 of each word, with ASCII letters in
+ * lower case. Words end at spaces and underscores, and where a capital follows a small letter.
+ *
+ * PINS
+ * A pin is 8 bytes of name, padded with zeros, then u8 what it can do, u8 timer, u8 timer channel,
+ * u8 converter and u16 its highest reading in mV. `board_pin` in `board.h` explains them.
+ */
 
 #endif

@@ -21,7 +21,7 @@ result on_identify(app_state *app, const link_packet *request, uint8_t **reply) 
     to = put_u8(to, board->slots_persist);
     to = put_u8(to, board->adc_channels);
     to = put_u8(to, app->motors.count);
-    to = put_u32(to, board->slot_bytes - STORE_SEAL_BYTES);
+    to = put_u32(to, store_room(board));
     to = put_u32(to, board->memory_bytes);
     to = put_u32(to, (uint32_t)board->adc_lowest);
     to = put_u32(to, (uint32_t)board->adc_highest);

@@ -17,7 +17,7 @@ result store_fit_pins(const board_info *board, const flx_model_info *info, bool 
 }
 
 result store_fit(const board_info *board, const flx_model_info *info, bool wired) {
-    bool too_large = info->model_bytes > board->slot_bytes - STORE_SEAL_BYTES;
+    bool too_large = info->model_bytes > store_room(board);
     return too_large ? RESULT_TOO_LARGE : store_fit_pins(board, info, wired);
 }
 
@@ -51,7 +51,7 @@ static void scan_slot(model_store *store, const board_info *board, unsigned slot
     }
     stored_model found = {
         .bytes = seal + STORE_SEAL_BYTES, .sequence = get_u32(seal + AT_SEQUENCE), .place = slot};
-    size_t room = board->slot_bytes - STORE_SEAL_BYTES;
+    size_t room = store_room(board);
     if (store_check(board, found.bytes, room, &found.info) == RESULT_OK &&
         found.info.model_bytes == get_u32(seal + AT_BYTES) &&
         found.info.checksum == get_u32(seal + AT_CHECKSUM)) {

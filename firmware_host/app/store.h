@@ -34,6 +34,11 @@ typedef struct {
 /* Finds the two newest models that are whole and fit the board. */
 void store_scan(model_store *store, const board_info *board);
 
+/* For a model in a slot. A board that is half ported may have none. */
+static inline uint32_t store_room(const board_info *board) {
+    return board->slot_bytes > STORE_SEAL_BYTES ? board->slot_bytes - STORE_SEAL_BYTES : 0;
+}
+
 /* Whether the ADC and the motors suit such a model, and whether a slot holds it too. */
 result store_fit_pins(const board_info *board, const flx_model_info *info, bool wired);
 result store_fit(const board_info *board, const flx_model_info *info, bool wired);

@@ -167,6 +167,14 @@ void wiring_connect(hand_wiring *wiring, const board_info *board, const uint8_t 
     wiring->connected_us = board_microseconds();
 }
 
+bool wiring_suits(const hand_wiring *wiring, unsigned channels) {
+    unsigned listed = 0;
+    for (unsigned pin = 0; wiring->head != NULL && pin < wiring->head->pins; pin++) {
+        listed += wiring->pins[pin].use == BOARD_USE_EMG;
+    }
+    return listed == 0 || listed == channels;
+}
+
 void wiring_poll(hand_wiring *wiring) {
     wiring->settled |= board_microseconds() - wiring->connected_us >= SETTLING_US;
 }

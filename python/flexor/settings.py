@@ -44,8 +44,10 @@ def _suggest(key: str, known: list[str]) -> str:
 
 
 def plain(value: Any) -> Any:
-    """A NumPy number as Python's own, which `random` and `json` insist on."""
-    return value.item() if hasattr(value, "item") else value
+    """NumPy's numbers and arrays as Python's own, which `random` and `json` insist on."""
+    if isinstance(value, range):
+        return list(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def setting(default: Any, check: Check) -> Any:

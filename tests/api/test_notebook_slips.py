@@ -1,5 +1,8 @@
 """What a notebook hands over: results, NumPy's numbers, and pandas' columns."""
 
+import pickle
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,6 +61,27 @@ def test_an_assessment_takes_models_and_numpy_numbers(worn, later, tmp_path):
     assert found["seed"] == 3
     assert [it["name"] for it in found["conditions"]] == ["model", f"{slow.checksum:08x}"]
     assert flexor.budget(worn, mhz=np.int64(48)).to_dict()["mhz"] == 48
+    assert flexor.evaluate(
+        later, "td-lda", use_channels=np.arange(1, 4), seed=np.int64(1)
+    ).to_dict()
+
+
+def test_a_speed_above_the_cap_is_warned_of(worn, later):
+    for job in (flexor.tune, lambda _, **speed: flexor.train(later, "td-lda", **speed)):
+        with pytest.warns(flexor.FlexorWarning, match="200 is capped at 100"):
+            job(worn, speed_dps={"Open Hand": 200})
+
+
+def test_no_bar_is_drawn_in_a_notebook(later, capsys, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setitem(sys.modules, "ipykernel", object())
+    flexor.evaluate(later, "td-lda", jobs=1)
+    assert "Evaluating" not in capsys.readouterr().err
+
+
+def test_decisions_come_back_from_another_process(worn, later):
+    found = flexor.replay(worn, later)
+    assert pickle.loads(pickle.dumps(found)).to_dict() == found.to_dict()
 
 
 def test_a_data_frame_gives_names_and_labels_with_gaps():

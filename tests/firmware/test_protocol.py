@@ -9,7 +9,7 @@ import pytest
 from firmware.rig import bench, emg, switchboard
 from flexor.embedded.link import framing
 from flexor.embedded.link.framing import Packet
-from flexor.embedded.link.protocol import Request
+from flexor.embedded.link.protocol import REFUSALS, Request
 from flexor.model.sources import source_root
 
 MANUAL = (source_root() / "docs/link-protocol.md").read_text("utf-8")
@@ -31,8 +31,8 @@ def test_the_manual_the_firmware_and_the_pc_agree_on_every_number():
     assert requests == {request.name: request.value for request in Request}
     for name, code in requests.items():
         assert f"| 0x{code:02X} | {name} |" in MANUAL
-    for name, code in re.findall(r"RESULT_(\w+) = (\d+)", header):
-        assert f"| {code} | {name} |" in MANUAL
+    results = {int(code) for code in re.findall(r"RESULT_\w+ = (\d+)", header)}
+    assert results - set(REFUSALS) == {0, VERSION}  # the link itself reports another version
 
 
 def test_a_repeated_request_is_answered_again_but_obeyed_once():

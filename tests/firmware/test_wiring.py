@@ -274,3 +274,16 @@ def test_a_port_with_only_the_first_board_interface_controls_and_refuses_the_res
         with pytest.raises(DeviceError, match="no pins to wire"):
             device.wire(GOOD)
         device.reset()
+
+
+def test_a_model_of_fewer_channels_than_the_pins_for_emg_is_refused_and_never_controls():
+    pins = ", ".join(f'"A{n}"' for n in range(HAND.channels + 1))
+    arm = Arm(wiring(SERVO % "", f"emg = [{pins}]"), adc=np.pad(emg(1000), ((0, 0), (0, 1))))
+    arm.board.play(np.pad(emg(1000, CLOSE), ((0, 0), (0, 1))))
+    assert not arm.run(600, "P0").any()
+    with serve(arm.board) as port, Device(port) as device:
+        assert "List just those under emg" in describe(device.identify(), device.status())["State"]
+        with pytest.raises(DeviceError, match="takes 4 channels, and the hand's map gives 5 pins"):
+            device.flash(HAND)
+        device.wire(wiring(SERVO % "", f"emg = [{pins.rpartition(',')[0]}]"))
+        assert device.status().mode == "control"

@@ -107,6 +107,18 @@ RATES = [
     case("Each row stands", bare(EMG.repeat(4, axis=0)), {"rate": 800}, ({"decimate": 4}, HZ)),
 ]
 CHANNELS = [
+    case(
+        "holds times. Leave it out",
+        table({"time": ROW / 200, "a": EMG[:, 0], "b": EMG[:, 1]}),
+        {"channels": "1,2"},
+        ({"channels": "2,3"}, HZ | TWO),
+    ),
+    case(
+        "does not look like a signal",
+        bare(np.column_stack([ROW / 200, EMG])),
+        HZ | {"channels": "1,2"},
+        ({"channels": "2,3"}, TWO),
+    ),
     case("channels, and the limit", mat(emg=np.tile(BAND, 70)), HZ, ({"channels": "1-2"}, TWO)),
     case(
         "differ in rate",

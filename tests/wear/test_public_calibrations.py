@@ -1,5 +1,6 @@
 """Real contractions, with right labels and with wrong ones."""
 
+import warnings
 from itertools import permutations
 
 import datasets
@@ -76,3 +77,26 @@ def test_a_second_calibration_finds_a_swap_that_another_day_hid_and_its_remedy_w
     assert "the calibration in use is wrong. Drop that" in verdict.message
     controller.set_calibration(None)
     assert controller.calibrate(*performed(today, {})).accepted
+
+
+def test_a_ceiling_on_a_turned_band_switches_no_movement_off(data):
+    sittings = next(iter(datasets.ciil_shift().values()))
+    model, turned = flexor.train(sittings["training"]), sittings["trial_1"]
+    with pytest.warns(flexor.FlexorWarning, match="costs most of the right decisions for Open"):
+        tuned = flexor.tune(model, turned, max_unwanted="1%").model
+    before, after = (
+        flexor.evaluate(turned, model=it).to_dict()["rows"][0]["recordings"][0]["by_movement"]
+        for it in (model, tuned)
+    )
+    assert before["Open Hand"]["recall"] > 0.8
+    assert all(after[name]["recall"] >= before[name]["recall"] / 4 for name in model.movements)
+
+
+def test_calibrating_with_a_failed_electrode_names_it_and_a_sound_one_does_not(worn):
+    model, sitting, _ = worn
+    samples, labels = performed(sitting, {})
+    with warnings.catch_warnings(action="error"):
+        flexor.Controller(model).calibrate(samples, labels)
+    samples[:, 1] = sitting.samples.max()
+    with pytest.warns(flexor.FlexorWarning, match="Channel 2 has failed"):
+        assert flexor.Controller(model).calibrate(samples, labels)

@@ -23,7 +23,7 @@ from flexor.embedded.link.describe import describe, shortcomings
 from flexor.embedded.link.device import Device
 from flexor.embedded.link.ports import only_board_port
 from flexor.embedded.link.protocol import Identity, Status
-from flexor.embedded.link.wiring import Wiring
+from flexor.embedded.link.wiring import Wiring, emg_misfit
 from flexor.errors import DeviceError, FlexorError
 from flexor.files import PathLike
 from flexor.model.calibrated import CalibrationLike, as_calibration, calibrated
@@ -284,11 +284,8 @@ def _wiring_of(hand: PathLike, model: Model | None) -> Wiring | None:
         raise FlexorError(
             f"{hand} gives no pins of a board. `flexor devices --example firmware-wired` shows how."
         )
-    if model and 0 < wiring.emg_channels < model.channels:
-        raise FlexorError(
-            f"The model takes {model.channels} channels, and {hand} gives {wiring.emg_channels} "
-            "pins for EMG. List a pin for each channel under emg."
-        )
+    if model and (problem := emg_misfit(wiring.data, model.channels)):
+        raise FlexorError(f"The model does not fit {hand}. {problem}")
     return wiring
 
 
@@ -296,8 +293,9 @@ def rollback(port: str | None = None) -> Result:
     """Erase the model on the device at `port`, and go back to the one before it."""
     with Device(port or only_board_port()) as device:
         board, checksum = device.identify().board, f"{device.rollback().checksum:08x}"
+        notes = shortcomings(device.identify(), device.status())
     told = f"Rolled back: {board} now holds model {checksum}."
-    return PlainResult({"board": board, "checksum": checksum}, [told])
+    return PlainResult({"board": board, "checksum": checksum}, [told], notes)
 
 
 def status(port: str | None = None) -> StatusResult:

@@ -24,7 +24,7 @@ class Reader:
         float | None, _flag("HZ", "Samples per second, where the file does not say.")
     ] = None
     channels: Annotated[
-        str | None, _flag("LIST", "The EMG columns, by name or number from 1: 1-4,7.")
+        str | None, _flag("LIST", "The EMG, by name or by column from 1: 2-5,7.")
     ] = None
     label_column: Annotated[str | None, _flag("COLUMN", "The column of labels, or none.")] = None
     marker_column: Annotated[

@@ -11,6 +11,8 @@ if TYPE_CHECKING:  # the command line's help reads the table, and loads no NumPy
     from flexor.model.model import Model
 
 ADC_UNIT = "counts"  # of a recording made through a device's own ADC
+_HIGHEST_READING, _LEAST_SWING = 4095, 8  # every board's ADC has 12 bits
+_LEAST_PEAK_COUNTS = 4096  # training scales the signal's peak to between this and its double
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Limits:
         if not 1 <= channels <= self.adc_channels:
             return (
                 f"It takes {channels} channels, and the board's ADC has {self.adc_channels}. "
-                "Use no more than the board has."
+                "Use no more than the board has, or list more pins under emg in the hand's map."
             )
         if not self.lowest_rate_hz <= rate_hz <= self.highest_rate_hz:
             return (
@@ -57,15 +59,32 @@ class Limits:
             )
         return None
 
-    def warn_of_foreign_unit(self, model: "Model") -> None:
-        if self.adc_channels and model.unit not in ("", ADC_UNIT):
+    def warn_of_foreign_signal(self, model: "Model") -> None:
+        if self.adc_channels and (foreign := _unlike_readings(model)):
             warnings.warn(
-                f"The model was trained on a signal in {model.unit}, but on its own the board "
-                "gives it raw ADC counts. That is fine for a replay. Before it moves a hand, train "
-                "on a recording made through this board.",
+                f"The model was trained on a signal {foreign}, but on its own the board gives it "
+                "raw ADC counts. That is fine for a replay. Before it moves a hand, train on a "
+                "recording made through this board.",
                 FlexorWarning,
                 stacklevel=3,
             )
+
+
+def _unlike_readings(model: "Model") -> str:
+    """Most files state no unit, but the scale shows what training met."""
+    from flexor.model.model import spec_of
+
+    if model.unit not in ("", ADC_UNIT):
+        return f"in {model.unit}"
+    front = spec_of(model).front_end
+    count = 2.0**-front.scale_exponent
+    centres = [count * front.offsets[channel] for channel in front.used]
+    swing = _LEAST_PEAK_COUNTS * count
+    if swing > _HIGHEST_READING or max(centres) > _HIGHEST_READING:
+        return f"that goes over {_HIGHEST_READING}"
+    if swing < _LEAST_SWING:
+        return f"that varies by under {2 * swing:.2g}"
+    return "that goes below zero" if model.envelope is False and min(centres) < swing / 8 else ""
 
 
 @dataclass(frozen=True)
@@ -77,6 +96,7 @@ class Board:
     in_rp2040js: bool = False
     uf2_id: str | None = None  # the Board-ID on its bootloader's drive
     bank_bytes: int = 0  # of flash for its records, on a board that calibrates by itself
+    largest_image_bytes: int = 0  # if stated, a larger image covers the flash for its records
 
 
 BOARDS = {
@@ -90,7 +110,7 @@ BOARDS = {
     ),
     "feather": Board(Limits(131048, 114688, 8, 10, 4000), "cortex-m4", 168, bank_bytes=131072),
     "pyboard": Board(Limits(131048, 114688, 16, 10, 4000), "cortex-m4", 168, bank_bytes=131072),
-    "microbit": Board(Limits(65512, 8192), "cortex-m0", 16, "microbit"),
+    "microbit": Board(Limits(65512, 8192), "cortex-m0", 16, "microbit", largest_image_bytes=98304),
     # Three of its inputs are on the chip. A wiring may add an MCP3208's eight.
     "pico": Board(
         Limits(131048, 98304, 11, 10, 4000),

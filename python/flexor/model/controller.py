@@ -1,6 +1,7 @@
 """The C core, running on the PC."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache
 
@@ -26,6 +27,7 @@ from flexor.model.samples import as_frames, label_text, not_finite, with_blanks
 from flexor.model.spec import CONFIDENCE_ONE, FAULTS, Spec
 from flexor.movements import bits_of
 
+_MOST_IGNORED = 0.25  # of a calibration's decisions; sound signal stays far under it
 _UNLABELLED = 2**32 - 1
 _FIRST_LOOK_S, _LAST_LOOK_S = 2, 64  # for the kind of signal, which shows in a contraction
 
@@ -46,6 +48,10 @@ class Output:
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A controller's cache of labels cannot be pickled."""
+        return Output, (self._rows, self._joints, getattr(self._label, "__wrapped__", self._label))
 
     @property
     def sample(self) -> NDArray[np.int64]:
@@ -213,7 +219,26 @@ class Controller:
         verdict = verdict_of(self.model, *found, had_one=self._calibration is not None)
         if verdict.accepted:
             self.set_calibration(verdict.calibration)
+            self._warn_of_ignored(np.split(counts, sorted(breaks)))
         return verdict
+
+    def _warn_of_ignored(self, stretches: list[NDArray[np.int16]]) -> None:
+        """The speeds are then set for the channels that were left."""
+        ignored: Counter[tuple[int, str]] = Counter()
+        decisions = 0
+        for counts in stretches:
+            output = self.process_counts(counts)
+            self.reset()
+            decisions += len(output)
+            ignored.update(fault for each in output.faults for fault in each.items())
+        for (channel, cause), count in ignored.most_common(1):
+            if count > _MOST_IGNORED * decisions:
+                warnings.warn(
+                    f"Channel {channel + 1} has failed ({cause}), and the calibration did without "
+                    "it. Mend that electrode, and then calibrate again.",
+                    FlexorWarning,
+                    stacklevel=3,
+                )
 
     def set_calibration(self, calibration: Calibration | PathLike | None) -> None:
         """Use a stored calibration or, with None, the model as trained. Resets the controller."""

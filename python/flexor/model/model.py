@@ -41,6 +41,8 @@ class Model:
         status, _ = _core.check(data)
         if status == _OTHER_VERSION and file_format.only_version_is_damaged(data):
             status = _DAMAGED
+        if data.startswith(b"FLXC"):
+            raise ModelError(f"{source} is a calibration, and no model. Give it as --calibration.")
         if status:
             raise ModelError(f"{source} {_REFUSALS[status]}")
         self._data = data[: int.from_bytes(data[8:12], "little")]

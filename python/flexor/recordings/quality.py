@@ -46,6 +46,9 @@ CLIPPING_WARNED = 0.001
 _MYO_CLIPPING_WARNED = 0.05  # it has no gain to lower, and any firm contraction reaches its limit
 _LOWEST_EMG_HZ = 10
 
+# Unlike --channels, this keeps the model's inputs those of the amplifier or the board.
+_OR_LEAVE_OUT = "or train on the others with the setting use_channels."
+
 
 @dataclass(frozen=True)
 class ChannelQuality:
@@ -147,18 +150,18 @@ def quality_warnings(
         sentences.append(
             f"Flat signal on {_names(flat)}: up to {max(fact.flat_s for fact in flat):.1f} s of "
             f"{recording.duration_s:.1f} s, first at "
-            f"{min(fact.first_flat_s or 0 for fact in flat):.1f} s. Check the leads, or leave "
-            "the channel out with --channels."
+            f"{min(fact.first_flat_s or 0 for fact in flat):.1f} s. Check the leads, "
+            f"{_OR_LEAVE_OUT}"
         )
     if stuck := having("stuck"):
         sentences.append(
             f"Stuck signal on {_names(stuck)}: it holds a level that does not follow the muscles. "
-            "Check the sensor and its supply, or leave the channel out with --channels."
+            f"Check the sensor and its supply, {_OR_LEAVE_OUT}"
         )
     if noisy := having("noise"):
         sentences.append(
             f"Noise on {_names(noisy)}: it is loud while the other channels rest. Check the "
-            "electrode's contact, or leave the channel out with --channels."
+            f"electrode's contact, {_OR_LEAVE_OUT}"
         )
     if spiking := having("spikes"):
         sentences.append(

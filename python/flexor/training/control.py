@@ -1,13 +1,14 @@
 """Turns a recipe's thresholds, votes, speeds and ramps into a model's, without retraining."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from flexor.errors import ModelError, RecipeError
+from flexor.errors import FlexorWarning, ModelError, RecipeError
 from flexor.model.features import Windows
 from flexor.model.model import Model, from_spec, spec_of
 from flexor.model.spec import CONFIDENCE_ONE, MAX_VOTE, NO_SCORE, SCORE_ONE, Rule, Spec, Speed, Vote
@@ -59,7 +60,19 @@ def adjusted_recipe(model: Model, settings: Mapping[str, Any]) -> Recipe:
             kept = {name: v for name, v in before if v is not None and name_key(name) not in given}
             changes[key] = {**kept, **value}
     check_obeyed([new], changes)
+    if "speed_dps" in changes:
+        warn_of_capped_speeds(replace(old, **changes), model.movements)
     return replace(old, **changes)
+
+
+def warn_of_capped_speeds(recipe: Recipe, movements: Sequence[str]) -> None:
+    speeds, caps = (
+        by_movement(k, getattr(recipe, k), movements) for k in ("speed_dps", "max_speed_dps")
+    )
+    over = [(speed, cap) for speed, cap in zip(speeds, caps, strict=True) if speed > cap]
+    if over and "speed_dps" in recipe.differences():
+        doubt = "A speed_dps of {:g} is capped at {:g}. Raise max_speed_dps too.".format(*over[0])
+        warnings.warn(doubt, FlexorWarning, stacklevel=4)
 
 
 def adjust(model: Model, **settings: Any) -> Model:

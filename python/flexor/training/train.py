@@ -8,11 +8,11 @@ from threadpoolctl import threadpool_limits
 
 from flexor.errors import FlexorWarning, RecipeError
 from flexor.model.model import Model
-from flexor.recordings.quality import quality_warnings
+from flexor.recordings.quality import channel_quality, quality_warnings
 from flexor.recordings.recording import Recording
 from flexor.recordings.rest import rest_warnings
 from flexor.training import board
-from flexor.training.control import with_control
+from flexor.training.control import warn_of_capped_speeds, with_control
 from flexor.training.examples.augment import augment
 from flexor.training.examples.merge import merge
 from flexor.training.examples.ramps import with_ramps
@@ -37,8 +37,11 @@ def train(recordings: Recording | Sequence[Recording], recipe: Recipe) -> Traine
     """The same input and seed give the same bytes on one machine."""
     recording = merge(recordings)
     training_set = make_training_set(recording, recipe)
-    for doubt in (*quality_warnings(recording), *rest_warnings(recording)):
+    facts = enumerate(channel_quality(recording), 1)
+    used = [fact for number, fact in facts if number in (recipe.use_channels or [number])]
+    for doubt in (*quality_warnings(recording, used), *rest_warnings(recording)):
         warnings.warn(doubt, FlexorWarning, stacklevel=3)
+    warn_of_capped_speeds(recipe, training_set.movements)
     trained = learn(training_set, recipe)
     for doubt in (
         *guard_doubts(trained.model, recording),

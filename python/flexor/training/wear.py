@@ -53,24 +53,35 @@ def with_spares(spec: Spec, features: FeatureSet, recipe: Recipe) -> Spec:
 def guard_doubts(model: Model, recording: Recording) -> list[str]:
     """What the finished model's guards make of the recording that it learnt."""
     controller, counts = Controller(model), model.to_counts(recording.samples)
-    stops: Counter[tuple[int, str]] = Counter()
-    ignored: Counter[tuple[int, str]] = Counter()
+    times_s: dict[bool, list[float]] = {False: [], True: []}  # by whether the hand goes on
+    causes: dict[bool, Counter[tuple[int, str]]] = {False: Counter(), True: Counter()}
     decisions = 0
-    for stretch in np.split(counts, recording.breaks):
+    for start, stretch in zip(
+        (0, *recording.breaks), np.split(counts, recording.breaks), strict=True
+    ):
         controller.reset()
         output = controller.process_counts(stretch)
         decisions += len(output)
-        for goes_on, faults in zip(output.ignored_channels, output.faults, strict=True):
-            (ignored if goes_on else stops).update(faults.items())
+        for sample, ignored, faults in zip(
+            output.sample, output.ignored_channels, output.faults, strict=True
+        ):
+            times_s[ignored != 0] += [(start + sample) / recording.rate] * bool(faults)
+            causes[ignored != 0].update(faults.items())
     doubts = []
-    for found, effect, least in ((stops, "stop the hand", 0), (ignored, "ignore a channel", 0.02)):
-        for (channel, cause), count in found.most_common(1):
-            if count > least * decisions:
-                doubts.append(
-                    f"On its own recording the model's guards {effect} in {count:,} of "
-                    f"{decisions:,} decisions, for channel {channel + 1} ({cause}). Check that "
-                    "electrode and record again, or leave it out with the setting use_channels."
-                )
+    for goes_on, effect, least in ((False, "stop the hand", 0), (True, "ignore a channel", 0.02)):
+        worst = causes[goes_on].most_common()
+        if not worst or worst[0][1] <= least * decisions:
+            continue
+        channels = sorted({c + 1 for (c, _), count in worst if count > worst[0][1] / 2})
+        remedy = "Check the reference electrode and the cables, if that happens again."
+        if not channels[1:]:
+            remedy = "Check that electrode and record again, or leave it out with use_channels."
+        doubts.append(
+            f"On its own recording the model's guards {effect} in {len(times_s[goes_on]):,} of "
+            f"{decisions:,} decisions, first at {times_s[goes_on][0]:.1f} s, for "
+            f"channel{'s' * bool(channels[1:])} {', '.join(map(str, channels))} "
+            f"({worst[0][0][1]}). {remedy}"
+        )
     return doubts
 
 

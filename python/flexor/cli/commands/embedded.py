@@ -150,7 +150,9 @@ def flash(
 ) -> None:
     """Put a model or a hand's wiring on a device, which checks it against the PC."""
     if rollback == any((model, hand, calibration)):
-        raise FlexorError("Name a model to flash or a --hand, or give --rollback, but not both.")
+        raise FlexorError(
+            "Name a model to flash, --hand or --calibration. Or give --rollback alone."
+        )
     if rollback and install:
         raise FlexorError("A new installation has nothing to roll back. Leave out --install.")
     if rollback:

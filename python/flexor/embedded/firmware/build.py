@@ -48,13 +48,21 @@ def build_firmware(board: str, folder: PathLike, model: Model | None = None) -> 
         paths = {kind: Path(folder, f"flexor-{board}.{kind}") for kind in kinds}
         for kind, path in paths.items():
             write_atomically(path, Path(scratch, f"flexor.{kind}").read_bytes())
-    return FirmwareImage(**paths, flash_bytes=paths["bin"].stat().st_size)
+    size = paths["bin"].stat().st_size
+    if size > BOARDS[board].largest_image_bytes > 0:
+        warnings.warn(
+            f"With this model built in, {board} has no flash left for a wiring or a calibration. "
+            "Build without --model, and put the model on with `flexor flash`.",
+            FlexorWarning,
+            stacklevel=3,
+        )
+    return FirmwareImage(**paths, flash_bytes=size)
 
 
 def _check_fit(model: Model, name: str, board: Board) -> None:
     if problem := board.limits.misfit(model):
         raise DeviceError(f"The model does not fit {name}. {problem}")
-    board.limits.warn_of_foreign_unit(model)
+    board.limits.warn_of_foreign_signal(model)
     if parse_budget(board=name).cost(model).load(board.mhz, worst=True) > CORE_SHARE:
         warnings.warn(
             f"At {board.mhz:g} MHz, {name} may not finish a decision before the next is due. Train "

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from flexor.embedded.link.details import Calibrating, ChannelFault, Details, Usage
-from flexor.embedded.link.protocol import REFUSALS, Identity, Status, StoredModel
+from flexor.embedded.link.protocol import NO_RECORDS, REFUSALS, Identity, Status, StoredModel
 from flexor.model.calibration import acceptance
 from flexor.words import counted
 
@@ -53,7 +53,7 @@ def describe(identity: Identity, status: Status) -> dict[str, str]:
         "Motors": f"{limits.motors}; {', '.join(moving) or 'all off'}" if limits.motors else "none",
         "Cycles": _cycles(identity, status),
         "Last reset": cause.format(details.fault_address if details else 0),
-        "Bad channels": since_boot or "none since then",
+        "Bad channels": f"{since_boot or 'none'} since then",
         "Counters": ", ".join(f"{n} {name.replace('_', ' ')}" for name, n in vars(counts).items()),
         **dict(_wear(identity, status, details) if details else ()),
         **dict(_use(status.usage) if details and status.usage and details.journal_bytes else ()),
@@ -70,10 +70,16 @@ def shortcomings(identity: Identity, status: Status) -> list[str]:
     if details.idle_movements:
         notes.append(
             f"The wiring has no motor for {', '.join(details.idle_movements)}. In the hand's map, "
-            "give each a joint or a grip, or list it under one's `also`."
+            "give each a joint or a grip, or list it under one's `also`. Until then, the hand "
+            "stays still when a calibration asks for it."
         )
     elif details.pins and not identity.limits.motors:
         notes.append("The board has no motors until you give it a hand's map, with --hand.")
+    if status.mode == "control" and status.model.channels < identity.limits.adc_channels:
+        notes.append(
+            f"The model reads the first {status.model.channels} of the board's "
+            f"{identity.limits.adc_channels} inputs. Its sensors must be on those, in order."
+        )
     if details.calibration_obstacle in ("ram", "flash"):
         notes.append(f"The board cannot calibrate: {calibration_obstacle(identity, status)}")
     if details.calibration:
@@ -93,7 +99,7 @@ def calibration_obstacle(identity: Identity, status: Status) -> str:
         f"it has {identity.limits.memory_bytes}. Calibrate on the PC from a recording, or train "
         "a smaller model.",
         "no-model": REFUSALS[20],
-        "flash": REFUSALS[30],
+        "flash": REFUSALS[30] if details.journal_bytes else NO_RECORDS,
         "model": REFUSALS[33],
     }
     otherwise = f"it is not controlling, but {_state(identity, status)}."
@@ -126,7 +132,8 @@ def _state(identity: Identity, status: Status) -> str:
         return "ready for `flexor replay --port`"
     if status.mode != "control":
         misfit = limits.adc_misfit(status.model.channels, status.model.rate_hz)
-        return f"{status.mode}: the model does not suit the pins. {misfit or ''}".strip()
+        too_many = f"It takes {status.model.channels} channels. List just those under emg."
+        return f"{status.mode}: the model does not suit the pins. {misfit or too_many}"
     if details and details.calibrating.phase:
         return f"calibrating, with {details.calibrating.done} of {details.calibrating.total} done"
     return f"controlling, and IGNORING {_faults((), (), causes)}" if causes else "controlling"
@@ -140,14 +147,16 @@ def _overruling(details: Details) -> str:
     if details.releasing:
         return "letting go, for as long as the release is held"
     if details.halted:
-        return "STOPPED by a PC. Resume there, press the calibration button, or restart it."
+        return "STOPPED by a PC. Resume in the studio, press the calibration button, or restart it."
     if details.battery == "empty":
         return "STOPPED: the battery is empty, so the hand only opens. Charge or change it."
     return ""
 
 
 def _wear(identity: Identity, status: Status, details: Details) -> Iterator[tuple[str, str]]:
-    if details.pins:
+    if details.pins and not details.journal_bytes:
+        yield "Wiring", f"none. {NO_RECORDS}"
+    elif details.pins:
         idle, blocked = details.idle_movements, details.blocked_motors
         wiring = [
             details.wiring or "none; put a hand's map on it with `flexor flash --hand`",

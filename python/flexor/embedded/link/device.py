@@ -40,7 +40,7 @@ from flexor.embedded.link.protocol import (
     StoredModel,
 )
 from flexor.embedded.link.remote import AdcStream, Motors, check_stream
-from flexor.embedded.link.wiring import Pin, Wiring, parse_pins
+from flexor.embedded.link.wiring import Pin, Wiring, emg_misfit, parse_pins
 from flexor.errors import DeviceError
 from flexor.model.calibrated import calibration_of
 from flexor.model.calibration import Calibration, Verdict, misfit_error, verdict_of
@@ -106,6 +106,8 @@ class Device:
     def misfit(self, model: Model) -> str | None:
         """Why the model does not fit this device, and the remedy; None if it does."""
         limits, details = self._identity.limits, self._details()
+        if problem := emg_misfit(self._record(Record.WIRING), model.channels):
+            return problem
         # A wiring may give a motor to several joints, or to none.
         return (replace(limits, motors=0) if details and details.wiring else limits).misfit(model)
 
@@ -125,7 +127,7 @@ class Device:
             if board.endswith(" in QEMU") and not self._identity.keeps_models_unpowered:
                 problem += " The real board has more room; here, use `flexor emulate --model`."
             raise DeviceError(f"The model does not fit {board}. {problem}")
-        self._identity.limits.warn_of_foreign_unit(model)
+        self._identity.limits.warn_of_foreign_signal(model)
         before, active = self._link.unanswered, self.status().model
         # A second copy would push out the model that a rollback returns to.
         written = active is None or active.checksum != model.checksum
@@ -260,6 +262,8 @@ class Device:
             wiring.check(pins, self._identity.board)
         data = wiring.data if wiring else b""
         details = self._details()
+        if wiring and details and not details.journal_bytes:
+            raise DeviceError(f"{self._identity.board} cannot be wired. {protocol.NO_RECORDS}")
         if (details and details.wiring == "refused") or data != self._record(Record.WIRING):
             upload_record(self._link, Record.WIRING, data)
         self._identity = protocol.parse_identity(self._link.request(Request.IDENTIFY))

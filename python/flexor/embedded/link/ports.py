@@ -1,6 +1,7 @@
 """Finding serial ports, and opening one with a failure that says what to do."""
 
 import errno
+import re
 import sys
 from dataclasses import dataclass
 
@@ -92,6 +93,8 @@ def _why_not_open(name: str, error: Exception) -> str:
             f"Cannot open {name}: {getattr(error.__context__, 'strerror', None) or text}. Give "
             "an address such as socket://127.0.0.1:5000, as `flexor emulate` prints it."
         )
+    if address := re.fullmatch(r"(?:([\w.-]+):)?(\d+)", name):
+        return f"There is no port {name}. Write socket://{address[1] or '127.0.0.1'}:{address[2]}."
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
         ports = ", ".join(found.port for found in find_ports()) or "none"
         return (

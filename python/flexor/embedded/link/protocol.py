@@ -67,6 +67,10 @@ REBUILD = "Build its firmware again with `flexor firmware`, and program that."
 _BAD_FLASH = (
     "What was sent did not read back whole from flash. Try again; the flash may be worn out."
 )
+NO_RECORDS = (
+    "Its firmware has no flash for a wiring or a calibration. Build it without a built-in model, "
+    "or with `banks` in its board_info."
+)
 REFUSALS = {
     **dict.fromkeys((1, 2, 3, 5, 26), _BAD_FLASH),
     4: f"Its firmware does not read this model's format version. {REBUILD}",

@@ -10,9 +10,11 @@ from enum import IntEnum, IntFlag
 from itertools import combinations
 
 from flexor.errors import DeviceError
+from flexor.words import counted
 
 PIN_LAYOUT = struct.Struct("<8s4BH")
 _SERVO_PERIOD_US = 20_000
+_AT_PIN_COUNT, _AT_FIRST_USE, _PIN_BYTES = 16, 40, 12  # in the record
 
 
 class Can(IntFlag):
@@ -70,7 +72,7 @@ class Connection:
 
 @dataclass(frozen=True)
 class Wiring:
-    """`data` is the record that docs/link-protocol.md lays out."""
+    """`data` is the record that firmware_host/app/wiring.h lays out."""
 
     connections: tuple[Connection, ...]
     data: bytes
@@ -78,11 +80,6 @@ class Wiring:
     @property
     def checksum(self) -> int:
         return int.from_bytes(self.data[12:16], "little")
-
-    @property
-    def emg_channels(self) -> int:
-        """0 where the board's usual inputs serve."""
-        return sum(one.use == Use.EMG for one in self.connections)
 
     def check(self, pins: Sequence[Pin], board: str) -> None:
         """Raise with the pin and the reason, unless a board with these pins can serve it."""
@@ -139,6 +136,17 @@ def _clashes(first: Connection, second: Connection, a: Pin, b: Pin) -> Iterator[
             )
     if first.use == second.use == Use.EMG and a.converter != b.converter:
         yield f"{both} belong to different converters. Put all the EMG on one."
+
+
+def emg_misfit(record: bytes, channels: int) -> str:
+    """With more pins than channels, nothing would say which sensors the model learnt."""
+    uses = record[_AT_FIRST_USE::_PIN_BYTES][: record[_AT_PIN_COUNT]] if record else b""
+    if (pins := uses.count(Use.EMG)) in (0, channels):
+        return ""
+    return (
+        f"It takes {counted(channels, 'channel')}, and the hand's map gives {counted(pins, 'pin')} "
+        "for EMG. Under emg, list just the model's sensors in their order, and flash the map too."
+    )
 
 
 def parse_pins(payload: bytes) -> list[Pin]:

@@ -30,6 +30,7 @@ class Column:
     chosen: bool = False  # by a flag or by the format, so that nothing overrules it
     values: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     texts: list[str] | None = None
+    named_as: Role | None = None  # the role that a flag overruled
 
     @property
     def title(self) -> str:
@@ -68,6 +69,7 @@ def apply_flags(columns: Sequence[Column], layout: Layout) -> None:
             if at in taken:
                 raise RecordingError(f"Two flags name column {columns[at].title}. Change {flag}.")
             taken.add(at)
+            columns[at].named_as = columns[at].named_as or columns[at].role
             columns[at].role, columns[at].chosen = role, True
 
 
@@ -83,7 +85,10 @@ def settle_roles(columns: Sequence[Column], layout: Layout, warnings: list[str])
     _find_labels(columns, steady, layout, warnings)
     if layout.channels:
         names = [column.name for column in columns]
-        return [columns[at] for at in pick(layout.channels, names, "--channels")]
+        picked = [columns[at] for at in pick(layout.channels, names, "--channels")]
+        for column in picked:
+            _check_is_signal(column, warnings)
+        return picked
 
     signals = [column for column in columns if column.role in SIGNALS]
     roles = {column.role for column in signals}
@@ -102,6 +107,18 @@ def settle_roles(columns: Sequence[Column], layout: Layout, warnings: list[str])
             "Name the channels with --channels."
         )
     return channels
+
+
+def _check_is_signal(column: Column, warnings: list[str]) -> None:
+    """People count their sensors, where --channels counts all of the file's columns."""
+    if _is_long_signal(column) or not (values := _finite(column)).size:
+        return
+    steps, counting = np.diff(values), "--channels counts all the columns, from the file's first."
+    rising = _counts_up(values, steps, int((steps != 0).sum()), int((steps > 0).sum()))
+    if rising and column.named_as is Role.TIME:
+        raise RecordingError(f"Column {column.title} holds times. Leave it out: {counting}")
+    if (rising and len(values) >= _FEWEST_ROWS) or column.named_as in (Role.LABEL, Role.REPETITION):
+        warnings.append(f"Column {column.title} does not look like a signal, and {counting}")
 
 
 def _finite(column: Column) -> NDArray[np.float64]:

@@ -7,8 +7,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
 
 from flexor.reports.text import printable
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 # How long the main thread may wait at a time: a signal's handler runs only when it wakes.
 WAKE_S = 0.02
@@ -24,12 +28,20 @@ def note(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
+def _console() -> "Console":
+    """A notebook asks for colour, but would keep every redrawing as a line."""
+    from rich.console import Console
+
+    terminal = False if "ipykernel" in sys.modules else None
+    return Console(stderr=True, force_jupyter=False, force_terminal=terminal)
+
+
 @contextmanager
 def progress_bar(description: str, instead: Progress | None = None) -> Iterator[Progress]:
     """A bar, if stderr is a terminal and the caller does not follow the progress `instead`."""
-    from rich import console, progress
+    from rich import progress
 
-    stderr = console.Console(stderr=True, force_jupyter=False)
+    stderr = _console()
     if instead or not stderr.is_terminal:
         yield instead or (lambda done, total: None)
         return
@@ -58,11 +70,11 @@ def view() -> Iterator[Callable[[Callable[[], tuple[Sequence[Line], str]]], None
 
     A terminal's stderr shows the lines, redrawn in place. Anything else gets each new summary.
     """
-    from rich.console import Console, Group
+    from rich.console import Group
     from rich.live import Live
     from rich.text import Text
 
-    console = Console(stderr=True, force_jupyter=False)
+    console = _console()
     live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
     drawn_at, said = 0.0, ""
 

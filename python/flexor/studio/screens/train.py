@@ -18,7 +18,7 @@ from flexor.studio.screens.shared import recording_list
 from flexor.studio.state.session import Session
 from flexor.studio.widgets import charts, parts
 from flexor.studio.widgets.parts import Frame, Screen, box, button, card, kept, note
-from flexor.training.recipe import built_in_recipes, load_recipe
+from flexor.training.recipe import DEFAULT_RECIPE, built_in_recipes, load_recipe
 
 _HEADERS = ("Recipe", "Window", "Every", "Vote", "Accuracy", "Delay", "Load", "RAM", "Fits", "")
 
@@ -74,7 +74,7 @@ class TrainScreen(Screen):
             compare = parts.main_button("Train and compare", self._compare)
             single = button("Just train", self._train)
             single.props["title"] = (
-                "The first recipe as it stands, with no score. One repetition will do."
+                "With auto, or else the first recipe, and no score. One repetition will do."
             )
         for made in (compare, single):
             self.enabled(made, lambda: session.chosen)
@@ -99,7 +99,9 @@ class TrainScreen(Screen):
         )
 
     def _train(self) -> None:
-        recipe = load_recipe(self._chosen("recipes")[0], target=self._form["target"])
+        chosen = self._chosen("recipes")
+        name = DEFAULT_RECIPE if DEFAULT_RECIPE in chosen else chosen[0]
+        recipe = load_recipe(name, target=self._form["target"])
         self.session.trainer.train(self.session.chosen, recipe)
 
     def _results(self) -> None:

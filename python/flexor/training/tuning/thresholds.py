@@ -20,6 +20,7 @@ _STEPS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99, 0.997,
 _GATE_PERCENTILES = (1, 10, 25, 50, 75, 90, 95, 99)
 _GATE_MARGIN = 1.2  # a contraction may be this much weaker another time, and must still pass
 _WORTHWHILE = 0.003  # a smaller gain is more likely chance
+_LEAST_KEPT = 0.25  # of a movement's right decisions: without Open Hand, a wearer cannot let go
 
 
 class Point(NamedTuple):
@@ -61,10 +62,12 @@ def tune_decision(spec: Spec, validation: Validation, recipe: Recipe) -> tuple[S
         for step in steps
     ]
     decided = np.array([decide(row, gate) for row in rows])
-    curve = _frontier(truth, decided, rows)
     first = steps.index(published)
+    curve = _frontier(truth, decided, rows, first)
     chosen = _choose(curve, Point(tuple(rows[first]), score(truth, decided[first])), recipe)
     final = decide(chosen.thresholds_q15, gate)
+    if recipe.max_unwanted < 1:
+        _warn_of_losses(truth & decided[first], truth & final, spec.movement_names)
     spec = control.with_thresholds(spec, chosen.thresholds_q15, gate)
     # Speeds refer to the windows in which a movement will really be given.
     spec = control.with_moderate_levels(spec, scored.windows, truth * (final == truth))
@@ -88,22 +91,40 @@ def _best_gate(truth: Integers, decided: Integers, levels: np.typing.NDArray[np.
     )
 
 
-def _frontier(truth: Integers, decided: Integers, rows: Sequence[Sequence[int]]) -> list[Point]:
+def _frontier(
+    truth: Integers, decided: Integers, rows: Sequence[Sequence[int]], published_row: int
+) -> list[Point]:
     """Keep raising the threshold that removes the most unwanted activations per wanted one."""
     movements = range(len(rows[0]))
     wanted = np.array([((decided & truth) >> m & 1).sum(axis=1) for m in movements])
     unwanted = np.array([((decided & ~truth) >> m & 1).sum(axis=1) for m in movements])
+    usable = wanted >= _LEAST_KEPT * wanted[:, [published_row]]
     at, curve = np.zeros(len(movements), int), []
     while True:
         bits = np.bitwise_or.reduce([decided[at[m]] & 1 << m for m in movements])
         curve.append(Point(tuple(rows[at[m]][m] for m in movements), score(truth, bits)))
         removed = unwanted[movements, at][:, np.newaxis] - unwanted
         lost = np.maximum(wanted[movements, at][:, np.newaxis] - wanted, 0)
-        worth = np.where(np.arange(len(rows)) > at[:, np.newaxis], removed / (lost + 1), 0)
+        worth = np.where(
+            usable & (np.arange(len(rows)) > at[:, np.newaxis]), removed / (lost + 1), 0
+        )
         if worth.max() <= 0:
             return curve
         movement, step = np.unravel_index(worth.argmax(), worth.shape)
         at[movement] = step
+
+
+def _warn_of_losses(right_before: Integers, right: Integers, names: Sequence[str]) -> None:
+    """The pooled figures would hide one movement that has become hard to give."""
+    counts = ([(each >> m & 1).sum() for each in (right_before, right)] for m in range(len(names)))
+    pairs = zip(names, counts, strict=True)
+    if lost := [f"{name} ({1 - now / was:.0%})" for name, (was, now) in pairs if now < was / 2]:
+        warnings.warn(
+            f"The ceiling costs most of the right decisions for {', '.join(lost)}. Raise "
+            "max_unwanted or, if the electrodes have moved, calibrate instead.",
+            FlexorWarning,
+            stacklevel=3,
+        )
 
 
 def _choose(curve: Sequence[Point], published: Point, recipe: Recipe) -> Point:
@@ -120,7 +141,8 @@ def _choose(curve: Sequence[Point], published: Point, recipe: Recipe) -> Point:
         return max(allowed, key=merit)
     warnings.warn(
         f"Thresholds cannot keep unwanted activations to {recipe.max_unwanted:.2%} of windows: "
-        f"the least is {curve[-1].score.unwanted_rate:.2%}. Record more, or use fewer movements.",
+        f"the least is {curve[-1].score.unwanted_rate:.2%}. If the electrodes have moved, "
+        "calibrate. Otherwise record more, or use fewer movements.",
         FlexorWarning,
         stacklevel=2,
     )
