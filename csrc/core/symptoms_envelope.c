@@ -66,9 +66,10 @@ uint32_t flx_envelope_symptom(flx_controller *controller, flx_beat *beat, const 
     state->was_active = active;
     /* Once it has rested, a steady level is a contraction again. A wearer whose hand has stopped
      * keeps trying, and that must not prolong the fault. */
-    state->struck &= active;
+    bool jumped = controller->combs[2 * own->channel] > guard->jump_counts;
+    state->struck = active && (state->struck || (jumped && controller->health[own->place].failed));
     /* No muscle outruns the sensor's smoothing. Within a contraction a jump may be a short clip. */
-    if (controller->combs[2 * own->channel] > guard->jump_counts && !was_active) {
+    if (jumped && !was_active) {
         /* A calibration may be given pieces of signal that were cut and joined. */
         state->struck = !controller->calibrating;
         return FLX_FAULT_POPS | (controller->calibrating ? 0 : FLX_PLAIN);

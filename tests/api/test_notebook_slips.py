@@ -2,6 +2,8 @@
 
 import pickle
 import sys
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -82,6 +84,34 @@ def test_no_bar_is_drawn_in_a_notebook(later, capsys, monkeypatch):
 def test_decisions_come_back_from_another_process(worn, later):
     found = flexor.replay(worn, later)
     assert pickle.loads(pickle.dumps(found)).to_dict() == found.to_dict()
+
+
+def test_events_for_the_movements_alone_are_told_how_to_name_the_gaps(later, tmp_path):
+    np.save(tmp_path / "emg.npy", later.samples)
+    moves = (it for it in later.segments if it.label not in ("", "Rest"))
+    rows = (f"{it.start / 2000},{(it.stop - it.start) / 2000},{it.label}\n" for it in moves)
+    (tmp_path / "events.csv").write_text("onset,duration,label\n" + "".join(rows))
+    read = partial(
+        flexor.load_recording, tmp_path / "emg.npy", 2000, events=tmp_path / "events.csv"
+    )
+    with pytest.warns(flexor.FlexorWarning, match='--classes "=Rest"'):
+        flexor.evaluate(read(), "td-lda")
+    assert (
+        read(classes="=Rest").labels == np.where(later.labels == "", "Rest", later.labels)
+    ).all()
+
+
+def test_a_sweep_says_what_of_a_recipe_it_overrules_and_takes_the_steady_vote(later, tmp_path):
+    (tmp_path / "mine.toml").write_text("window_ms = 120")
+    with pytest.warns(flexor.FlexorWarning, match="overrule mine's window_ms"):
+        found = flexor.sweep(later, tmp_path / "mine.toml", increments=50, votes="steady")
+    assert flexor.inspect(found.model).to_dict()["recipe"]["vote"] == "steady"
+
+
+def test_channels_in_two_units_are_named_by_evaluate(later):
+    mixed = flexor.Recording(later.samples * np.repeat([1, 1e-3], 4), later.rate, later.labels)
+    with pytest.warns(flexor.FlexorWarning, match="in one unit"), suppress(flexor.FlexorError):
+        flexor.evaluate(mixed, "td-lda")
 
 
 def test_a_data_frame_gives_names_and_labels_with_gaps():

@@ -121,6 +121,8 @@ def test_one_map_serves_the_arm_and_the_bench(cli, tmp_path):
         with open_hand(str(path), HAND.joints[:1]) as hand:
             assert hand.positions == {"grip": 90}
             eventually(lambda: hand.drive([180], 1) or pulse_us() < 1500)
+        with pytest.raises(DeviceError, match="Give the map that it was wired with"):
+            open_hand(f"firmware:{port}", HAND.joints[:1])
         operations = board.world.flash_operations
         assert cli("flash", "--hand", path, "--port", port).status == 0
         assert board.world.flash_operations == operations

@@ -5,6 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
+import flexor
 from firmware.rig import gestures, needs, switchboard
 from flexor.errors import FlexorError, ModelError
 from flexor.interchange.c import bundle as c_bundle
@@ -100,6 +101,20 @@ def test_the_arduino_sketch_gives_the_pcs_velocities_across_a_wrap_of_micros(tmp
 
 
 @needs("cc")
+def test_the_header_sizes_a_calibrator_and_the_sketch_suits_the_readings(
+    recording, tmp_path, no_compiler
+):
+    counts = 2048 + 2000 * recording.samples / np.abs(recording.samples).max()
+    model = flexor.train(flexor.Recording(counts.round(), recording.rate, recording.labels))
+    write_bundle(model, tmp_path, arduino=True)
+    made = Controller(model).calibrate(counts.round(), recording.labels).calibration.to_bytes()
+    assert (
+        f"FLEXOR_CALIBRATION_BYTES {len(made)}\n" in (tmp_path / "src/flexor_model.h").read_text()
+    )
+    assert "HIGHEST_READING = 4095;" in (tmp_path / "examples/Control/Control.ino").read_text()
+    assert f"{len(made):,} to keep the result" in str(flexor.budget(model))
+
+
 def test_a_bundle_that_decides_otherwise_is_not_written(tmp_path, monkeypatch):
     shutil.copytree(c_bundle.source_root() / "csrc", tmp_path / "csrc")
     table = tmp_path / "csrc/core/controller.c"

@@ -329,6 +329,19 @@ LABELS = [
         (NO_LABELS, NONE),
     ),
     case(
+        "which is another of its classes",
+        pair(None, {"label": NAMES}),
+        HZ | {"classes": "Rest,Open,Close"},
+        ({"classes": None}, NAMED),
+        ({"classes": "Open=Wave"}, {"classes": ("Rest", "Wave", "Close")}),
+    ),
+    case(
+        "wherever there is no label",
+        pair(None, {"label": np.where(CODES == 0, "", NAMES)}),
+        HZ,
+        ({"classes": "=Rest"}, NAMED),
+    ),
+    case(
         "is by far the quietest. If",
         pair(None, {"label": CODES}),
         HZ,

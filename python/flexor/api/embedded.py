@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from flexor import _core
 from flexor.api.inputs import ModelLike, RecordingLike
 from flexor.devices.hand_map import load_map
 from flexor.embedded.boards import BOARDS
@@ -43,6 +44,7 @@ class BudgetResult(Result):
 
     _cost: Cost
     _limits: Budget
+    _model: Model
 
     @property
     def fits(self) -> bool:
@@ -82,6 +84,11 @@ class BudgetResult(Result):
             if work.worst_instructions
         ]
         yield Table(["Stage", "Typical", "Worst"], rows)
+        core = _core.Controller(self._model.to_bytes())
+        calibrating = (
+            f"{core.calibrator_bytes():,} more bytes of RAM and about 1 KiB of stack, and "
+            f"{core.calibration_bytes():,} to keep the result; not counted here"
+        )
         yield {
             "Cycles": f"{total.cycles:,}, at worst {total.worst_cycles:,} "
             "(estimated, for memory without wait states)",
@@ -91,6 +98,7 @@ class BudgetResult(Result):
             f"{cost.state_bytes:,} of state and {cost.stack_bytes:,} of stack",
             "Flash": f"{spell_bytes(cost.flash_bytes)}: "
             f"{cost.code_bytes:,} of code and {cost.model_bytes:,} of model",
+            **({"To calibrate": calibrating} if core.calibrator_bytes() else {}),
             "Delay": f"{cost.delay_ms(mhz):.1f} ms as the wearer feels it, "
             f"of which {cost.processing_ms(mhz):.2f} ms is processing",
         }
@@ -149,8 +157,8 @@ def budget(
     if measure:
         from flexor.embedded.cost.measure import measure as count
 
-        return BudgetResult(count(model, limits.target, in_firmware=bool(board)), limits)
-    return BudgetResult(limits.cost(model), limits)
+        return BudgetResult(count(model, limits.target, in_firmware=bool(board)), limits, model)
+    return BudgetResult(limits.cost(model), limits, model)
 
 
 def read_budget(

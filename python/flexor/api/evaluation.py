@@ -37,6 +37,7 @@ from flexor.reports.terminal.screen import Progress, progress_bar
 from flexor.reports.text import Part
 from flexor.training.provenance import was_calibrated_on
 from flexor.training.recipe import DEFAULT_RECIPE, Recipe
+from flexor.training.train import recording_doubts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -232,6 +233,8 @@ def evaluate(
         chosen = methods.from_models(models, axes, settings)
     subjects = named_subjects(recordings)
     for name, recording in subjects.items():
+        for doubt in recording_doubts(recording, chosen[0].recipe) if model is None else ():
+            warnings.warn(f"{name}: {doubt}", FlexorWarning, stacklevel=2)
         if calibration and any(was_calibrated_on(it, recording) for it in models.values()):
             doubt = (
                 f"The calibration was made from {name}, so its score flatters it. Score another "
@@ -273,7 +276,7 @@ def sweep(
     Windows and increments are in ms. A vote is a length, or a kind and a length as in "mv2:3". The
     limits are those of `budget`, and the default grid is held to a delay of 130 ms. `rank="tac"`
     ranks by a simulated wearer's time instead. `on_row` gets the result so far as each row is
-    finished. The rest is as in `evaluate`.
+    finished. Repetitions are held out, as in `evaluate`.
 
     Accuracy and F1 are after the vote. Costs are the estimates of `budget` for the model that all
     of a recording's repetitions give, and with several recordings the highest. Loads within 2 %

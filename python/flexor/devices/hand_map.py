@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from flexor.devices.board_map import BOARD_KEYS, MOTOR_KEYS, WiredMotor, wiring_of
-from flexor.devices.motors import Motor
+from flexor.devices.motors import Motor, UnmappedMotor
 from flexor.embedded.link.wiring import Wiring
 from flexor.errors import DeviceError
 from flexor.files import read_unicode
@@ -92,7 +92,9 @@ def example_text(name: str) -> str:
 
 def motor_per_joint(device: str, joints: Sequence[Joint], reach: float = math.inf) -> HandMap:
     """Motor n follows joint n, up to `reach` degrees either way, at the model's own speeds."""
-    motors = [Motor(joint.name, n, (-reach, reach), math.inf) for n, joint in enumerate(joints)]
+    motors: list[Motor] = [
+        UnmappedMotor(joint.name, n, (-reach, reach), math.inf) for n, joint in enumerate(joints)
+    ]
     rules = [MapEntry((joint.name,), {joint.name: 1}) for joint in joints]
     return HandMap({"hand": device}, {"hand": motors}, rules, [])
 

@@ -22,6 +22,11 @@ class Motor:
     hold_degrees: float = 2.0  # how far its target stays beyond it at rest, which keeps a grip
 
 
+@dataclass(frozen=True)
+class UnmappedMotor(Motor):
+    """One that is only assumed: no map says which way it turns."""
+
+
 class HandDriver(Protocol):
     """A driver is called as `Driver(port, *, option=...)`, and moves nothing until `move`.
 

@@ -7,18 +7,25 @@ ms. Each is scored before and after a classic vote over 300 ms, with untuned thr
 
 import math
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
-from flexor.errors import RecipeError
+from flexor.errors import FlexorWarning, RecipeError
 from flexor.files import PathLike
 from flexor.model.calibrated import calibrated_like
 from flexor.model.model import Model, from_spec, spec_of
 from flexor.training import control
-from flexor.training.recipe import Recipe, check_obeyed, load_recipe, parse_settings
+from flexor.training.recipe import (
+    Recipe,
+    built_in_recipes,
+    check_obeyed,
+    load_recipe,
+    parse_settings,
+)
 
 Settings = Mapping[str, Any]
 Axis = Sequence[Settings]  # each entry is one step along it
@@ -97,8 +104,13 @@ def from_recipes(
     The `usual` axes are added where neither `axes` nor `settings` speak of their setting.
     """
     stated = _keys([_with_plain_keys(settings or {}), *(step for each in axes for step in each)])
-    axes = [*(each for each in usual if not _keys(each) & stated), *axes]
-    loaded = [load_recipe(recipe) for recipe in recipes]
+    usual = [each for each in usual if not _keys(each) & stated]
+    axes, loaded = [*usual, *axes], [load_recipe(recipe) for recipe in recipes]
+    varied_anyway = _keys([step for each in usual if each[1:] for step in each])
+    for recipe in (it for it in loaded if it.name not in built_in_recipes()):
+        if overruled := sorted(varied_anyway & _keys([recipe.differences()])):
+            doubt = f"The usual lists overrule {recipe.name}'s {' and '.join(overruled)}."
+            warnings.warn(f"{doubt} Give --set to keep a value.", FlexorWarning, stacklevel=4)
     count = Counter(recipe.name for recipe in loaded)
     methods = []
     for source, recipe in zip(recipes, loaded, strict=True):

@@ -214,9 +214,11 @@ def pareto_front(points: Sequence[tuple[float, ...]]) -> list[int]:
 
 
 def _vote(vote: int | str) -> Settings:
-    kind, _, length = str(vote).strip().rpartition(":")
+    if (text := str(vote).strip()) == "steady":  # which has no length
+        return {"vote": text, "vote_length": 1}
+    kind, _, length = text.rpartition(":")
     if not length.isdecimal() or len(length) > 9:
-        raise RecipeError(f"A vote cannot be {vote!r}. Give its length, such as 3, or mv2:3.")
+        raise RecipeError(f"A vote cannot be {vote!r}. Give a length as in 3 or mv2:3, or steady.")
     return {**({"vote": kind} if kind else {}), "vote_length": int(length)}
 
 

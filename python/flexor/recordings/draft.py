@@ -159,9 +159,18 @@ def name_classes(codes: Mapping[str, str], layout: Layout) -> dict[str, str]:
                 f"--classes has {len(layout.classes)} names for the {len(found)} classes "
                 f"{some(found)}. Give a name for each, or say which is which, as CODE=NAME."
             )
-        return dict(zip(found, layout.classes, strict=True))
+        by_place = dict(zip(found, layout.classes, strict=True))
+        worded = {name_key(codes[code]): code for code in found if not codes[code].isdecimal()}
+        for code, name in by_place.items():
+            if worded.get(name_key(name), code) != code:
+                raise RecordingError(
+                    f"--classes would call {codes[code]!r} {name!r}, which is another of its "
+                    "classes. Say which is which, as CODE=NAME, or leave --classes out."
+                )
+        return by_place
     stated = {name_key(class_code(code)): name for code, name in layout.classes.items()}
-    names = {c: stated.get(name_key(c), stated.get(name_key(codes[c]))) for c in found}
+    # The code "" stands for the unlabelled samples.
+    names = {c: stated.get(name_key(c), stated.get(name_key(codes[c]))) for c in codes}
     return {code: name for code, name in names.items() if name is not None}
 
 

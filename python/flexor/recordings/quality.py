@@ -46,6 +46,7 @@ CLIPPING_WARNED = 0.001
 _MYO_CLIPPING_WARNED = 0.05  # it has no gain to lower, and any firm contraction reaches its limit
 _LOWEST_EMG_HZ = 10
 
+_MOST_LEVEL_RATIO = 200  # the channels share one scale of 16 bits
 # Unlike --channels, this keeps the model's inputs those of the amplifier or the board.
 _OR_LEAVE_OUT = "or train on the others with the setting use_channels."
 
@@ -133,6 +134,12 @@ def quality_warnings(
     def having(fault: str) -> list[ChannelQuality]:
         return [fact for fact in facts if fault in fact.faults]
 
+    live = sorted((it for it in facts if it.level and not it.flat_s), key=lambda it: it.level)
+    if live and live[-1].level > _MOST_LEVEL_RATIO * live[0].level:
+        sentences.append(
+            f"{live[-1].name} is {live[-1].level / live[0].level:,.0f} times as strong as "
+            f"{live[0].name}, which a model will hardly hear. Give all channels in one unit."
+        )
     if humming := having("hum"):
         sentences.append(
             f"Mains hum at {humming[0].mains_hz} Hz on {_names(humming)}: up to "

@@ -47,6 +47,11 @@ def rest_warnings(recording: Recording) -> list[str]:
             "relaxes. Check the labels and the names in --classes."
         ]
     told = f"No class is named {REST}, so only a very weak signal will stop the hand. "
+    blank = sum(it.stop - it.start for it in recording.segments if not it.label)
+    if blank > len(recording.samples) / 4:
+        return [
+            f'{told}If the wearer relaxed wherever there is no label, give --classes "={REST}".'
+        ]
     if len(levels) > 1 and list(levels.values())[1] > _BY_FAR * lowest > 0:
         return [
             f"{told}Class {quietest!r} is by far the quietest. If the wearer relaxed in it, give "

@@ -37,9 +37,7 @@ def train(recordings: Recording | Sequence[Recording], recipe: Recipe) -> Traine
     """The same input and seed give the same bytes on one machine."""
     recording = merge(recordings)
     training_set = make_training_set(recording, recipe)
-    facts = enumerate(channel_quality(recording), 1)
-    used = [fact for number, fact in facts if number in (recipe.use_channels or [number])]
-    for doubt in (*quality_warnings(recording, used), *rest_warnings(recording)):
+    for doubt in recording_doubts(recording, recipe):
         warnings.warn(doubt, FlexorWarning, stacklevel=3)
     warn_of_capped_speeds(recipe, training_set.movements)
     trained = learn(training_set, recipe)
@@ -49,6 +47,12 @@ def train(recordings: Recording | Sequence[Recording], recipe: Recipe) -> Traine
     ):
         warnings.warn(doubt, FlexorWarning, stacklevel=3)
     return trained
+
+
+def recording_doubts(recording: Recording, recipe: Recipe) -> list[str]:
+    facts = enumerate(channel_quality(recording), 1)
+    used = [fact for number, fact in facts if number in (recipe.use_channels or [number])]
+    return [*quality_warnings(recording, used), *rest_warnings(recording)]
 
 
 def learn(recorded: TrainingSet, recipe: Recipe) -> Trained:

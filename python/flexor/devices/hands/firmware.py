@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from flexor.devices.board_map import WiredMotor
 from flexor.devices.firmware_link import shared_device
 from flexor.devices.hands.checks import numbered
-from flexor.devices.motors import Measured, Motor
+from flexor.devices.motors import Measured, Motor, UnmappedMotor
 from flexor.errors import DeviceError, FlexorWarning
 
 
@@ -40,6 +40,13 @@ class FirmwareMotors:
         if wanted and held in ("", "refused"):
             raise DeviceError(
                 f"The map gives the board's pins, but the board is not wired. {remedy}"
+            )
+        if not wanted and held not in ("", "refused"):
+            cause = "The board is wired, so its motors may turn the other way than they are sent."
+            if any(isinstance(motor, UnmappedMotor) for motor in motors):
+                raise DeviceError(f"{cause} Give the map that it was wired with: --hand hand.toml.")
+            warnings.warn(
+                f"{cause} Use the map that it was wired with.", FlexorWarning, stacklevel=2
             )
         if wanted - {held}:
             warnings.warn(

@@ -253,6 +253,6 @@ def _await_boot(url: str, process: subprocess.Popen[bytes], log: Path) -> None:
         time.sleep(0.1)
     said = log.read_text(errors="replace").strip().partition("\n")[0]
     raise ToolError(
-        "The firmware did not start in QEMU. Check that the image was built for this board."
+        "The firmware did not start in QEMU. Give the .elf that was built for this board."
         + (f" QEMU said: {said}" if said else "")
     )

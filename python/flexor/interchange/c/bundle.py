@@ -79,7 +79,13 @@ def _render(model: Model, arduino: bool) -> dict[str, bytes]:
 def _values(model: Model) -> dict[str, object]:
     data, front = model.to_bytes(), spec_of(model).front_end
     words = [f"0x{word:08X}," for word in np.frombuffer(data, "<u4").tolist()]
+    core, top = _core.Controller(data), (max(front.offsets) + 4096) / 2**front.scale_exponent
     return {
+        "calibrator_bytes": core.calibrator_bytes(),
+        "calibration_bytes": core.calibration_bytes(),
+        "highest_reading": next((it for it in (1023, 4095, 16383) if top <= it), 65535),
+        # The basic guard would take an envelope's rest at 0 V for a rail.
+        "lowest_rail": "INT32_MIN" if model.envelope and front.guard is None else 0,
         "version": ".".join(re.findall(r"\d+", version("flexor"))[:3]),
         "checksum": f"0x{model.checksum:08x}",
         "model_bytes": len(data),

@@ -80,14 +80,16 @@ class TrainingSet:
             for group in groups
         ]
 
-    def require_enough(self, classes: Integers) -> None:
+    def require_enough(
+        self, classes: Integers, remedy: str = "Record it for longer, or lower trim or window_ms."
+    ) -> None:
         for bits in classes:
             if (count := np.count_nonzero(self.examples.bits == bits)) < MIN_WINDOWS:
                 frames = self.window_frames + (MIN_WINDOWS - 1) * self.increment_frames
                 raise RecordingError(
                     f"{self.label(bits)!r} has too little data: {count} usable windows, and "
                     f"training needs {MIN_WINDOWS} ({frames / self.recording.rate:.2g} s after "
-                    "trimming). Record it for longer, or lower trim or window_ms."
+                    f"trimming). {remedy}"
                 )
 
 

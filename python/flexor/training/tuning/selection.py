@@ -90,7 +90,9 @@ def select(
         for each, kind in zip(recipes, kinds, strict=True)
     ]
     if (first := candidates[0][1]).windows.faulty.any():
-        first.sound().training_set.require_enough(np.unique(first.bits))
+        first.sound().training_set.require_enough(
+            np.unique(first.bits), "In the others a channel has failed: `flexor inspect` shows why."
+        )
     alternatives, best = [], 0
     if len(candidates) > 1 or recipe.max_instructions != "auto":
         budget = _budget(recipe, base)
