@@ -19,7 +19,7 @@ portability: install
 	$(BIN)/pytest -v tests/portability/platforms.py
 
 bench: system-packages install .venv/.witnesses .venv/.rp2040js
-	for script in speed speed_pico budgets accuracy electrodes calibration tuning robustness windows control loading latency pico; do \
+	for script in speed speed_pico budgets accuracy tones electrodes calibration tuning robustness windows control loading latency pico; do \
 		$(BIN)/python benchmarks/$$script.py || exit 1; \
 	done
 

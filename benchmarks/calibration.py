@@ -18,6 +18,7 @@ from flexor.training.control import adjust
 from flexor.training.examples.merge import merge
 
 FIST = ["Close Hand"]
+SMALL_HANDS = ([1, 2], [2, 3]), ([1, 2, 3], [2, 3]), ([0, 1, 2, 3], [2, 3, 4])  # channels, grips
 
 
 def _trials(sittings: Mapping[str, Recording]) -> list[Recording]:
@@ -152,17 +153,29 @@ def _rejections(case: tuple[Recording, list[Recording], bool]) -> dict[str, np.n
     return {kind: 100 * np.mean(each, axis=0) for kind, each in found.items()}
 
 
+def _cut_down(sitting: Recording, channels: list[int], grips: list[int]) -> Recording:
+    kept = np.isin(sitting.labels, ["Rest", *(f"Grip {number}" for number in grips)])
+    labels = np.where(kept, sitting.labels, "")
+    return Recording(sitting.samples[:, channels], sitting.rate, labels, sitting.repetitions)
+
+
 def mistakes() -> None:
     ciil, users = datasets.ciil_shift().values(), datasets.unibo_users()
     first_days = [datasets.unibo_inail(user, 1) for user in users]
     other_days = [[datasets.unibo_inail(user, day) for day in (2, 3, 4, 5, 8)] for user in users]
     across_days = list(zip(first_days, other_days, strict=True))
+    few = [
+        (_cut_down(first, *hand), [_cut_down(day, *hand) for day in later], False)
+        for first, later in across_days
+        for hand in SMALL_HANDS
+    ]
     cases = {
         "Myo, same sitting": [(each["training"], [each["training"]], False) for each in ciil],
         "Myo, turned": [(each["training"], _trials(each), False) for each in ciil],
         "Envelopes, same sitting": [(each, [each], False) for each in first_days],
         "Envelopes, other days": [(*each, False) for each in across_days],
         "The same, calibrated twice": [(*each, True) for each in across_days],
+        "Two or three movements, once": few,
     }
     found = [over(each, _rejections) for each in cases.values()]
     for at, title in enumerate(("rejected", "rejected, or accepted with a doubt")):

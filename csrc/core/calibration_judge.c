@@ -17,6 +17,8 @@
 /* Two classes are alike at such a fraction of the squared distance that they had. */
 #define ALIKE_IF_NEARER 4
 #define ALIKE_ANYWAY 24
+/* A movement has changed if it lies so many times as far off as its repetitions did. */
+#define CHANGED_SPREADS 5
 
 /* More movements than this hold the band in its place, and are judged there by their patterns. */
 #define MOST_SUPPOSED 6
@@ -216,6 +218,22 @@ static bool is_mistaken(const flx_calibrator *calibrator, const flx_placing *pla
                         LEVEL_MARGIN_Q4);
 }
 
+/* A band's turn carries over to the movements that were not made. Other change does not. */
+static uint32_t left_behind(const flx_calibrator *calibrator) {
+    const flx_classes_section *learnt = calibrator->controller->model.classes;
+    uint32_t made = 0, all = 0;
+    bool changed = false;
+    for (uint32_t k = 1; k < calibrator->classes; k++) {
+        all |= learnt->each[k].movements;
+        if (flx_was_heard(calibrator, k)) {
+            made |= learnt->each[k].movements;
+            changed |=
+                calibrator->heard[k].change_q8 / CHANGED_SPREADS > (int64_t)learnt->spread_q8;
+        }
+    }
+    return changed && !learnt->ring ? all & ~made : 0;
+}
+
 flx_calibration_result flx_judge_patterns(const flx_calibrator *calibrator,
                                           const flx_placing *placing) {
     flx_calibration_result result = accepted;
@@ -249,5 +267,6 @@ flx_calibration_result flx_judge_patterns(const flx_calibrator *calibrator,
         result.movements |=
             heard[k].recognised ? 0 : flx_class_movements(calibrator->controller, k);
     }
+    result.movements |= left_behind(calibrator);
     return result;
 }

@@ -47,7 +47,8 @@ static uint32_t light_of(const app_state *app) {
     if (app->calibration.phase != PHASE_NONE) {
         return app->calibration.phase == PHASE_SHOW ? LIGHT_ON : LIGHT_OFF;
     }
-    bool stopped = !app->motors.rules.powered || app->halted || app->health.stale ||
+    bool stuck = app->motors.rules.releasing && app->motors.released_ms == LONGEST_RELEASE_MS;
+    bool stopped = stuck || !app->motors.rules.powered || app->halted || app->health.stale ||
                    app->panel.battery == BATTERY_EMPTY ||
                    (last->flat_channels | last->railed_channels) != 0;
     return stopped                             ? LIGHT_STOPPED

@@ -4,7 +4,7 @@ They take windows of shape (n, channels, frames), as `Recording.windows` gives t
 """
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -22,6 +22,7 @@ from flexor.model.controller import Controller
 from flexor.model.feature_kinds import feature_bits
 from flexor.model.features import Windows, feature_names, in_usual_units, probe
 from flexor.model.model import Model, from_spec, spec_of
+from flexor.model.samples import is_other_scale
 from flexor.model.spec import MAX_CHANNELS, FrontEnd
 from flexor.movements import bits_of, pair_joints, unify_labels
 from flexor.recordings.recording import Recording
@@ -51,6 +52,7 @@ class _WindowSource:
     frames: int
     hum_hz: tuple[float, ...]
     facts: Mapping[str, Any]  # for Recording
+    levels: Sequence[float]
 
     def recording(self, windows: Floats, labels: list[str], recipe: Recipe) -> Recording:
         step = frames_of(recipe, self.rate)[1]
@@ -61,6 +63,10 @@ class _WindowSource:
         spare = self.frames - front_end.window_frames
         lead_in = LeadIn(self.frames, self.rate, self.hum_hz, front_end.increment_frames, spare)
         return map(lead_in, windows)
+
+
+def _levels(windows: Floats) -> list[float]:
+    return [*np.percentile(windows.std(axis=2).mean(axis=1), [5, 95])]
 
 
 class _WindowEstimator(BaseEstimator):  # type: ignore[misc]
@@ -111,6 +117,9 @@ class _WindowEstimator(BaseEstimator):  # type: ignore[misc]
                 f"The windows have {windows.shape[2]} frames, but those in fitting had "
                 f"{source.frames}. Cut them alike."
             )
+        if is_other_scale(_levels(windows), source.levels):
+            doubt = "The windows are at another scale than those in fitting. Give the same unit."
+            warnings.warn(doubt, FlexorWarning, stacklevel=3)
         return windows
 
     def _study(
@@ -129,7 +138,7 @@ class _WindowEstimator(BaseEstimator):  # type: ignore[misc]
             )
         hum_hz = (hum_in(windows, rate),) if recipe.notch_hz == "auto" else recipe.notch_hz
         facts = {"unit": self.unit} | ({} if self.envelope is None else {"envelope": self.envelope})
-        source = _WindowSource(rate, channels, frames, hum_hz, facts)
+        source = _WindowSource(rate, channels, frames, hum_hz, facts, _levels(windows))
         recording = source.recording(windows, labels, recipe)
         if recipe.filters and not recording.envelope:
             recipe = replace(recipe, notch_hz=hum_hz)

@@ -12,6 +12,7 @@ import pytest
 import flexor
 from flexor.errors import ModelError, RecipeError, RecordingError
 from flexor.recordings.synthetic import synthesize
+from flexor.sklearn import WindowFeatures
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +78,7 @@ def test_a_speed_above_the_cap_is_warned_of(worn, later):
 def test_no_bar_is_drawn_in_a_notebook(later, capsys, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setitem(sys.modules, "ipykernel", object())
-    flexor.evaluate(later, "td-lda", jobs=1)
+    flexor.evaluate(later, "td-lda", jobs=1, progress=True)
     assert "Evaluating" not in capsys.readouterr().err
 
 
@@ -112,6 +113,29 @@ def test_channels_in_two_units_are_named_by_evaluate(later):
     mixed = flexor.Recording(later.samples * np.repeat([1, 1e-3], 4), later.rate, later.labels)
     with pytest.warns(flexor.FlexorWarning, match="in one unit"), suppress(flexor.FlexorError):
         flexor.evaluate(mixed, "td-lda")
+
+
+def test_windows_in_another_unit_are_warned_of(later):
+    windows = later.windows()[0]
+    with pytest.warns(flexor.FlexorWarning, match="another scale"):
+        WindowFeatures(later.rate).fit(windows).transform(windows / 1000)
+
+
+def test_a_table_of_features_counts_the_windows_that_it_leaves_out(model, later):
+    samples = later.samples.copy()
+    samples[len(samples) // 2 :, 0] = 0
+    whole, half = (
+        flexor.features(model, it) for it in (later, flexor.Recording(samples, 2000, later.labels))
+    )
+    assert f"{len(whole.features) - len(half.features):,} more are left out" in str(half)
+
+
+def test_a_recording_with_no_muscle_in_it_is_warned_of(later, recwarn):
+    noise = np.random.default_rng(0).normal(size=later.samples.shape)
+    flexor.train(flexor.Recording(noise, later.rate, later.labels), "td-lda")
+    told = " ".join(str(it.message) for it in recwarn)
+    assert "No movement is stronger than Rest" in told
+    assert "will often make a wrong movement" in told
 
 
 def test_a_data_frame_gives_names_and_labels_with_gaps():

@@ -78,6 +78,7 @@ def test_a_bouncing_button_does_nothing_and_a_stuck_one_gives_up_and_blocks_no_u
         assert arm.run(2, CLOSING).all()
     arm.ground(RELEASE)
     assert np.count_nonzero(arm.run(12_000, OPENING)) == pytest.approx(10_000, abs=5)
+    assert flashes(arm.run(3200, LIGHT)) in (8, 9)  # stopped, and not "all is well"
     for request in update_requests(switchboard()):
         assert arm.wire.send([request]) == 0
         arm.run(30)

@@ -2,10 +2,12 @@
 
 import struct
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import flexor
 from firmware.rig import SPEED, emg, switchboard
 from firmware.wired import CLOSE, DEVICES, HAND, OPEN, PINCH, PRONATE, Arm, named, wiring
 from flexor.devices.hand_map import parse_map
@@ -15,6 +17,7 @@ from flexor.embedded.link.device import Device
 from flexor.embedded.link.protocol import Record, Request
 from flexor.embedded.link.wiring import name_key
 from flexor.errors import DeviceError
+from flexor.model.model import from_spec, spec_of
 
 FULL, WIRING = 65535, 31
 SERVO = 'grip = { id = 0, servo = "P0", range = [0, 90], pulse_us = [2100, 900], start = 0%s }'
@@ -287,3 +290,14 @@ def test_a_model_of_fewer_channels_than_the_pins_for_emg_is_refused_and_never_co
             device.flash(HAND)
         device.wire(wiring(SERVO % "", f"emg = [{pins.rpartition(',')[0]}]"))
         assert device.status().mode == "control"
+
+
+def test_flashing_tells_of_a_grip_that_no_movement_opens():
+    spec = spec_of(HAND)
+    apart = [it._replace(joint=n, sign=1) for n, it in enumerate(spec.control.movements)]
+    names = ("Close Hand", "Pronation", "Point", "Wave")
+    control = replace(spec.control, movements=tuple(apart))
+    shut = from_spec(replace(spec, control=control, movement_names=names, joint_names=names))
+    with serve(Arm().board) as port:
+        assert "No movement undoes Close Hand" in str(flexor.flash(shut, port))
+        assert "undoes" not in str(flexor.flash(HAND, port))

@@ -289,6 +289,8 @@ def test_decimal_commas_between_commas_are_refused(read_text):
         "A0: {}  A1: {}  A2: {}",
         "12:00:01.250 -> emg1:{}\temg2:{}\temg3:{}",
         "EMG1 = {}, EMG2 = {}, EMG3 = {}",
+        "({}, {}, {})",
+        "12:00:01.250 -> [{}, {}, {}]",
     ],
 )
 def test_arduino_logs(read_text, line):

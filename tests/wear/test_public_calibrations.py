@@ -100,3 +100,10 @@ def test_calibrating_with_a_failed_electrode_names_it_and_a_sound_one_does_not(w
     samples[:, 1] = sitting.samples.max()
     with pytest.warns(flexor.FlexorWarning, match="Channel 2 has failed"):
         assert flexor.Controller(model).calibrate(samples, labels)
+
+
+def test_one_grip_on_separate_electrodes_doubts_the_others_only_if_it_has_changed(data):
+    first, later = (datasets.unibo_inail(datasets.unibo_users()[0], day) for day in (1, 8))
+    model = flexor.train(first)
+    assert calibrated(model, first, ["Grip 3"]).doubtful == ()
+    assert set(calibrated(model, later, ["Grip 3"]).doubtful) >= set(model.movements) - {"Grip 3"}

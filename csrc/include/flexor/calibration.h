@@ -36,8 +36,8 @@ typedef enum {
 typedef struct {
     flx_verdict verdict;
     /* The classes that a rejection is about. If accepted, `movements` has those that were nearer to
-     * another class. A mistake cannot be told from so great a change, so the wearer should try
-     * them. */
+     * another class, and those that were not made while others had changed. The wearer should try
+     * them, since a mistake cannot be told from so great a change. */
     uint32_t movements, other_movements;
     const void *bytes; /* the new calibration, or NULL */
     uint32_t size;

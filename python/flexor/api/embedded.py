@@ -19,7 +19,7 @@ from flexor.embedded.cost.budget import (
 )
 from flexor.embedded.firmware import bootloader
 from flexor.embedded.firmware import emulate as emulator
-from flexor.embedded.firmware.build import build_firmware
+from flexor.embedded.firmware.build import build_firmware, warn_if_too_slow
 from flexor.embedded.link.describe import describe, shortcomings
 from flexor.embedded.link.device import Device
 from flexor.embedded.link.ports import only_board_port
@@ -27,6 +27,7 @@ from flexor.embedded.link.protocol import Identity, Status
 from flexor.embedded.link.wiring import Wiring, emg_misfit
 from flexor.errors import DeviceError, FlexorError
 from flexor.files import PathLike
+from flexor.live.release import one_way_grips
 from flexor.model.calibrated import CalibrationLike, as_calibration, calibrated
 from flexor.model.model import Model, as_model
 from flexor.recordings.load import as_recording
@@ -263,6 +264,7 @@ def flash(
             data["wiring"] = f"{wiring.checksum:08x}" if wiring else None
             told.append(f"{board} is wired as {hand} says." if wiring else f"{board} is unwired.")
         if model:
+            warn_if_too_slow(model, board.partition(" ")[0])
             with progress_bar("Flashing", progress) as advance:
                 flashed = device.flash(model, advance)
             data |= {"checksum": f"{model.checksum:08x}", **asdict(flashed)}
@@ -273,6 +275,11 @@ def flash(
             )
             lost = f"{flashed.retries} frames were lost or late, and were sent again."
             notes += [lost] * bool(flashed.retries)
+            if grips := one_way_grips(model.joints):
+                notes.append(
+                    f"No movement undoes {', '.join(grips)}, so only a release button lets go. "
+                    "Train with Open Hand too."
+                )
         if calibration:
             device.write_calibration(calibration)
             data["calibration"] = f"{calibration.checksum:08x}"

@@ -26,6 +26,9 @@ class FeaturesResult(PlainResult):
         (windows, count), saved = self.features.shape, path and str(path)
         data = {"path": saved, "windows": windows, "feature_count": count, "classes": classes}
         told = f"{windows:,} windows, {count} features, {len(classes)} classes"
+        told += f"; {table.left_out:,} more are left out for a failed channel" * bool(
+            table.left_out
+        )
         super().__init__({"features": data}, [{"Features": f"{path}: {told}" if path else told}])
 
 

@@ -24,6 +24,7 @@ class FeatureTable:
     model: Model
     training_set: TrainingSet
     windows: Windows
+    left_out: int = 0  # in which a channel had failed
 
     @property
     def features(self) -> NDArray[np.float64]:
@@ -79,4 +80,5 @@ def feature_table(model: Model, recording: Recording, strict: bool = False) -> F
         raise RecordingError(
             "Every labelled window has a flat or railed channel. `flexor inspect` shows which."
         )
-    return FeatureTable(model, training_set.only(~windows.faulty), windows[~windows.faulty])
+    sound = ~windows.faulty
+    return FeatureTable(model, training_set.only(sound), windows[sound], int(windows.faulty.sum()))

@@ -28,11 +28,24 @@ def opening_velocities(joints: Sequence[Joint]) -> list[float]:
     return velocities
 
 
-def _opens(movement: str | None, opposite: str | None) -> bool:
-    def says(pattern: str, name: str | None) -> bool:
-        words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name or "").casefold()
-        return bool(re.search(pattern, words))
+def one_way_grips(joints: Sequence[Joint]) -> list[str]:
+    """The movements that close a hand which no movement opens."""
+    if any(_opens(it.positive, it.negative) or _opens(it.negative, it.positive) for it in joints):
+        return []
+    return [
+        name
+        for it in joints
+        for name in (it.positive, it.negative)
+        if name and _says(_CLOSES, name)
+    ]
 
+
+def _says(pattern: str, name: str | None) -> bool:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name or "").casefold()
+    return bool(re.search(pattern, words))
+
+
+def _opens(movement: str | None, opposite: str | None) -> bool:
     return bool(movement) and (
-        says(_OPENS, movement) or (says(_CLOSES, opposite) and not says(_OPENS, opposite))
+        _says(_OPENS, movement) or (_says(_CLOSES, opposite) and not _says(_OPENS, opposite))
     )

@@ -19,12 +19,16 @@ MAGIC, VERSION = b"FLXC", 1
 _HEAD = struct.Struct("<4s4IiI2I")
 _AGAIN = "Calibrate again."
 _DOUBT = (
-    "Calibrated, but these had changed so much that a mistake would not show: {}. Calibrate "
-    "once more, starting from this one, to check them. Try each before you rely on it."
+    "Calibrated, but so much has changed that these may be wrong: {}. To check, calibrate every "
+    "movement once more, starting from this one. Try each before you rely on it."
 )
 # Movements are judged against the calibration in use, which may itself hold a mistake.
 _OR_THE_OLD = (
     " If you made it rightly, the calibration in use is wrong. Drop that, and calibrate again."
+)
+_OR_MOVED = (
+    " If that fails too, the electrodes have moved too far. Put them back, or record each movement "
+    "and refit with `flexor tune --recalibrate`."
 )
 _REJECTIONS = {  # by flx_verdict
     1: ("too-short", "{0} was held for under half a second. Hold each movement for three."),
@@ -77,7 +81,7 @@ class Verdict:
     movement: str  # the label that a rejection is about, or ""
     message: str
     calibration: Calibration | None
-    doubtful: tuple[str, ...] = ()  # accepted movements that were nearer to another: try them
+    doubtful: tuple[str, ...] = ()  # after an acceptance, the movements to try first
 
     def __bool__(self) -> bool:
         return self.accepted
@@ -102,8 +106,8 @@ def rejection(code: int, label: str, other_label: str, had_one: bool) -> Verdict
     reason, text = _REJECTIONS.get(code, ("unknown", "{0} was rejected."))
     if reason == "too-short" and label == REST:
         return Verdict(False, reason, "", "No movement was made. Make one at least.", None)
-    if had_one and reason in ("wrong", "alike") and label != REST:
-        text += _OR_THE_OLD
+    if reason in ("wrong", "alike") and label != REST:
+        text += _OR_THE_OLD if had_one else _OR_MOVED
     return Verdict(False, reason, label, text.format(label, other_label), None)
 
 

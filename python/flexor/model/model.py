@@ -11,7 +11,7 @@ from flexor import _core
 from flexor.errors import FlexorWarning, ModelError, RecordingError
 from flexor.files import PathLike, as_path, write_atomically
 from flexor.model import format as file_format
-from flexor.model.samples import as_frames, not_finite, quiet_and_loud
+from flexor.model.samples import as_frames, is_other_scale, not_finite, quiet_and_loud
 from flexor.model.signal_kind import is_envelope
 from flexor.model.spec import Spec
 from flexor.movements import Joint, join_label, name_key
@@ -171,14 +171,7 @@ class Model:
             return
         trained_quiet, trained_loud = self._spec.notes["levels"]
         quiet, loud = quiet_and_loud(frames, self.window_frames, self._spec.front_end.used)
-        # A recording of rest alone, or of contractions alone, lies within the trained range.
-        too_weak = 3 * loud < trained_quiet or (
-            8 * quiet < trained_quiet and 8 * loud < trained_loud
-        )
-        too_strong = quiet > 3 * trained_loud or (
-            quiet > 8 * trained_quiet and loud > 8 * trained_loud
-        )
-        if too_weak or too_strong:
+        if is_other_scale((quiet, loud), (trained_quiet, trained_loud)):
             unit = f" ({self.unit})" if self.unit else ""
             now = f"{level_text(quiet)} to {level_text(loud)}"
             before = f"{level_text(trained_quiet)} to {level_text(trained_loud)}"

@@ -69,3 +69,11 @@ def quiet_and_loud(
     levels = [frames[at : at + window_frames, channels].std(axis=0).mean() for at in starts]
     quiet, loud = np.percentile(levels, [5, 95])
     return float(quiet), float(loud)
+
+
+def is_other_scale(levels: Sequence[float], trained_levels: Sequence[float]) -> bool:
+    """Each is a quiet and a loud level. Rest alone, or contractions alone, lie within the range."""
+    (quiet, loud), (trained_quiet, trained_loud) = levels, trained_levels
+    too_weak = 3 * loud < trained_quiet or (8 * quiet < trained_quiet and 8 * loud < trained_loud)
+    too_strong = quiet > 3 * trained_loud or (quiet > 8 * trained_quiet and loud > 8 * trained_loud)
+    return too_weak or too_strong

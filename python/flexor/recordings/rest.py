@@ -38,6 +38,11 @@ def rest_warnings(recording: Recording) -> list[str]:
         return []
     levels = class_levels(recording)
     quietest, lowest = next(iter(levels.items()), ("", 0.0))
+    if len(levels) > 1 and REST in levels and max(levels.values()) < _LOUDER * lowest:
+        return [
+            f"No movement is stronger than {REST}, so the hand would move by itself. Check that "
+            "the sensors lie on the muscles, and their gain and pins, and record again."
+        ]
     if REST in recording.classes:
         if not 0 < _LOUDER * lowest < levels.get(REST, 0):
             return []

@@ -25,6 +25,8 @@ from flexor.training.tuning.thresholds import Tuning, tune_decision
 from flexor.training.tuning.validation import validate
 from flexor.training.wear import for_wear, guard_doubts, with_ring_settled
 
+_POOR_ACCURACY = 0.75
+
 
 @dataclass(frozen=True)
 class Trained:
@@ -42,6 +44,7 @@ def train(recordings: Recording | Sequence[Recording], recipe: Recipe) -> Traine
     warn_of_capped_speeds(recipe, training_set.movements)
     trained = learn(training_set, recipe)
     for doubt in (
+        *_score_doubts(trained.tuning, recipe),
         *guard_doubts(trained.model, recording),
         *board.board_doubts(trained.model, recipe),
     ):
@@ -53,6 +56,16 @@ def recording_doubts(recording: Recording, recipe: Recipe) -> list[str]:
     facts = enumerate(channel_quality(recording), 1)
     used = [fact for number, fact in facts if number in (recipe.use_channels or [number])]
     return [*quality_warnings(recording, used), *rest_warnings(recording)]
+
+
+def _score_doubts(tuning: Tuning | None, recipe: Recipe) -> list[str]:
+    """Conventional control switches joints, which no window's label shows."""
+    if tuning is None or recipe.scorers[0].sites or tuning.after.accuracy >= _POOR_ACCURACY:
+        return []
+    return [
+        f"The model gets only {tuning.after.accuracy:.0%} of new windows right, so the hand will "
+        "often make a wrong movement. `flexor evaluate --report` shows which are confused."
+    ]
 
 
 def learn(recorded: TrainingSet, recipe: Recipe) -> Trained:

@@ -63,6 +63,13 @@ def _check_fit(model: Model, name: str, board: Board) -> None:
     if problem := board.limits.misfit(model):
         raise DeviceError(f"The model does not fit {name}. {problem}")
     board.limits.warn_of_foreign_signal(model)
+    warn_if_too_slow(model, name)
+
+
+def warn_if_too_slow(model: Model, name: str) -> None:
+    """Of the boards whose chip and clock are known."""
+    if not ((board := BOARDS.get(name)) and board.chip):
+        return
     if parse_budget(board=name).cost(model).load(board.mhz, worst=True) > CORE_SHARE:
         warnings.warn(
             f"At {board.mhz:g} MHz, {name} may not finish a decision before the next is due. Train "

@@ -33,7 +33,7 @@ def describe(identity: Identity, status: Status) -> dict[str, str]:
         f"{limits.adc_channels} channels, {limits.lowest_rate_hz:g} to "
         f"{limits.highest_rate_hz:g} Hz, readings {identity.adc_lowest} to {identity.adc_highest}"
     )
-    moving = [f"{n} at {cdps / 100:g} deg/s" for n, cdps in enumerate(status.motor_cdps, 1) if cdps]
+    moving = [f"id {n} at {cdps / 100:g} deg/s" for n, cdps in enumerate(status.motor_cdps) if cdps]
     details = status.details
     cause = _RESETS.get((details or status).reset_cause, "cause unknown")
     since_boot = _faults(
@@ -145,7 +145,7 @@ def _overruling(details: Details) -> str:
     if details.wiring == "refused":
         return "STOPPED: the stored wiring does not suit this firmware. Flash the hand's map again."
     if details.releasing:
-        return "letting go, for as long as the release is held"
+        return "letting go. If nobody holds the release button, it is stuck, or its pin is inverted"
     if details.halted:
         return "STOPPED by a PC. Resume in the studio, press the calibration button, or restart it."
     if details.battery == "empty":
@@ -161,7 +161,7 @@ def _wear(identity: Identity, status: Status, details: Details) -> Iterator[tupl
         wiring = [
             details.wiring or "none; put a hand's map on it with `flexor flash --hand`",
             *[f"no motor for {', '.join(idle)}"] * bool(idle),
-            *(f"motor {n} is at its limit of travel or current" for n in blocked),
+            *(f"the motor with id {n - 1} is at its limit of travel or current" for n in blocked),
         ]
         yield "Wiring", "; ".join(wiring)
     if details.battery:

@@ -29,7 +29,7 @@ class Calibrating:
     total: int
     outcome: str  # "accepted", "rejected", "stopped", "lost-samples", "not-stored" or ""
     rejection: str = ""  # why it was rejected, and what to do
-    doubtful: tuple[str, ...] = ()  # accepted movements that were nearer to another
+    doubtful: tuple[str, ...] = ()  # after an acceptance, the movements to try first
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ from flexor.embedded.link.protocol import (
 )
 from flexor.embedded.link.remote import AdcStream, Motors, check_stream
 from flexor.embedded.link.wiring import Pin, Wiring, emg_misfit, parse_pins
-from flexor.errors import DeviceError
+from flexor.errors import DeviceError, RecordingError
 from flexor.model.calibrated import calibration_of
 from flexor.model.calibration import Calibration, Verdict, misfit_error, verdict_of
 from flexor.model.controller import Controller, Output
@@ -277,8 +277,14 @@ class Device:
         status = self.status()
         if obstacle := calibration_obstacle(self._identity, status):
             raise DeviceError(f"{self._identity.board} cannot calibrate: {obstacle}")
-        bits = 0 if movement is None else bits_of(movement, self._movement_names(status.model))
-        unknown = DeviceError(f"{movement!r} cannot be calibrated alone. Name a recorded movement.")
+        names = self._movement_names(status.model)
+        unknown = DeviceError(
+            f"{movement!r} cannot be calibrated alone. Name one of: {', '.join(names)}."
+        )
+        try:
+            bits = 0 if movement is None else bits_of(movement, names)
+        except RecordingError:
+            raise unknown from None
         if movement is not None and (every or not bits):
             raise unknown
         self.resume()

@@ -10,6 +10,8 @@ from flexor.recordings.decoding import read_blocks
 
 # The Arduino monitor's "12:00:01.123 -> " is when a line arrived, not when it was sampled.
 _ARRIVAL = re.compile(r"^[0-9:.]{8,12} ?-?> ?", re.M)
+# MicroPython prints a tuple or a list for a plotter.
+_BRACKETED = re.compile(r"^[(\[]([-+.0-9][^\n()[\]]*?),?[)\]] *$", re.M)
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _WHOLLY_QUOTED = re.compile(r'"((?:[^"]|"")*)"[,;]*')
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"(?:[^"]|"")*$')
@@ -32,12 +34,15 @@ def read_lines(path: Path, encoding: str | None) -> Iterator[str]:
             "no header, describe them, as in --sample-type int16 --channel-count 8."
         )
     has_arrivals = len(_ARRIVAL.findall(block[:8192])) > 2
+    has_brackets = len(_BRACKETED.findall(_ARRIVAL.sub("", block[:8192]))) > 2
     is_wrapped = _is_wrapped(block[:8192].split("\n")[-6:-1])
     while block is not None:
         following = next(blocks, None)
         if "\x00" in block or "\x1a" in block:  # loggers pad files, and DOS marks their end
             block = block.replace("\x00", "").replace("\x1a", "")
         text = _ARRIVAL.sub("", block) if has_arrivals else block
+        if has_brackets:
+            text = _BRACKETED.sub(lambda found: found[1].replace("'", ""), text)
         text = text if following is None else text[:-1]
         if is_wrapped:
             text = "\n".join(map(_unwrap, text.split("\n")))

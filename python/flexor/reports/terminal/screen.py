@@ -37,13 +37,13 @@ def _console() -> "Console":
 
 
 @contextmanager
-def progress_bar(description: str, instead: Progress | None = None) -> Iterator[Progress]:
+def progress_bar(description: str, instead: Progress | bool | None = None) -> Iterator[Progress]:
     """A bar, if stderr is a terminal and the caller does not follow the progress `instead`."""
     from rich import progress
 
     stderr = _console()
-    if instead or not stderr.is_terminal:
-        yield instead or (lambda done, total: None)
+    if callable(instead) or instead is False or not stderr.is_terminal:
+        yield instead if callable(instead) else lambda done, total: None
         return
     with progress.Progress(console=stderr, transient=True, redirect_stdout=False) as bars:
         task = bars.add_task(description, total=None)
