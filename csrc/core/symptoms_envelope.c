@@ -1,6 +1,7 @@
 /* What an envelope shows by itself. It may rest on its floor, and saturate in a contraction. */
 #include "core/health.h"
 
+#define LONE_NEIGHBOUR_Q8 768 /* so far above rest, one envelope of two shows a contraction */
 #define TRUSTED_SECONDS 4u
 #define SATURATED_SECONDS 10u
 #define RAISED_FLOOR_SECONDS 30u
@@ -86,8 +87,14 @@ uint32_t flx_envelope_symptom(flx_controller *controller, flx_beat *beat, const 
         state->struck = true;
         return (at_ceiling ? FLX_FAULT_RAILED : FLX_FAULT_STUCK) | FLX_PLAIN;
     }
-    if (mean <= guard->floor_counts && own->window_length == 0 && others & (others - 1) &&
-        input->never_flat_channels >> own->channel & 1) {
+    /* An ADC jitters by a count or two, even on a dead input. */
+    bool on_floor =
+        (mean <= guard->floor_counts && own->window_length == 0) ||
+        controller->level_q8[flx_turned_back(controller, own->place)] < guard->quietest_q8;
+    bool contracting = controller->model.used_channels == 2
+                           ? beat->above_rest_q8[1 - own->place] > LONE_NEIGHBOUR_Q8
+                           : (others & (others - 1)) != 0;
+    if (on_floor && contracting && input->never_flat_channels >> own->channel & 1) {
         return FLX_FAULT_FLAT;
     }
     return active && rough_q8 > guard->roughest_q8 ? FLX_FAULT_NOISE : FLX_FAULT_NONE;

@@ -20,10 +20,15 @@ PathLike = str | os.PathLike[str]
 _HELD_OPEN_S = 2.0  # a virus scanner or an indexer lets go within this
 
 
+def full_path(path: PathLike) -> Path:
+    """With ~ for the home folder, as in a shell. A name such as ~draft.csv stays as it is."""
+    return Path(path).expanduser() if Path(path).parts[:1] == ("~",) else Path(path)
+
+
 def as_path(given: object, noun: str, remedy: str, error: type[FlexorError]) -> Path:
     """Of a file to read. A result is often given in place of the `noun` that it holds."""
     if isinstance(given, str | os.PathLike):
-        return Path(given)
+        return full_path(given)
     if noun in dir(given):
         remedy = f"Give its `.{noun}`."
     raise error(f"Cannot take a {noun} from the {type(given).__name__} given. {remedy}")
@@ -32,7 +37,7 @@ def as_path(given: object, noun: str, remedy: str, error: type[FlexorError]) -> 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only if the block ends without an error."""
-    target = Path(path).resolve()
+    target = full_path(path).resolve()
     draft = target.with_name(f".flexor-{secrets.token_hex(6)}.tmp")
     try:
         if target.exists() and not target.is_file():
@@ -83,7 +88,7 @@ def check_writable(output: PathLike, force: bool = True) -> None:
     """Before work that takes long. Without `force`, a file that holds something is refused."""
     if not isinstance(output, str | os.PathLike):
         raise FlexorError(f"Cannot write to the {type(output).__name__} given. Name a file.")
-    path = Path(output)
+    path = full_path(output)
     try:
         if path.exists() and not path.is_file():
             raise FlexorError(f"Cannot write {path}: it is a folder or a device. Name a file.")
@@ -104,11 +109,12 @@ def check_outputs(
 
     With `in_folders`, any file in an input's folder counts as a part of it, but a page or a model.
     """
-    read = [Path(path).resolve() for path in inputs if isinstance(path, str | os.PathLike)]
+    paths = (path for path in inputs if isinstance(path, str | os.PathLike))
+    read = [full_path(path).resolve() for path in paths]
     written: list[Path] = []
     for output in filter(None, outputs):
         check_writable(output)
-        path = Path(output).resolve()
+        path = full_path(output).resolve()
         is_part = in_folders and path.is_file() and path.suffix.lower() not in (".html", ".flx")
         if path in read or (is_part and any(map(path.is_relative_to, read))):
             raise FlexorError(

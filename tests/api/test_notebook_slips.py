@@ -138,6 +138,18 @@ def test_a_recording_with_no_muscle_in_it_is_warned_of(later, recwarn):
     assert "will often make a wrong movement" in told
 
 
+def test_effort_in_per_cent_becomes_a_share():
+    assert flexor.Recording([1, 2], 100, effort=[20, 80]).effort.tolist() == [0.2, 0.8]
+
+
+def test_a_tilde_is_the_home_folder(model, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    model.save("~/models/hand.flx")
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+    assert flexor.load_model("~/models/hand.flx") == model
+
+
 def test_a_data_frame_gives_names_and_labels_with_gaps():
     frame = pd.DataFrame({"a": [1.0, 2, 3], "b": [3.0, 2, 1]})
     labels = pd.Series(["Rest", None, "Fist"], dtype="string")

@@ -139,7 +139,10 @@ def test_one_map_serves_the_arm_and_the_bench(cli, tmp_path):
     ("toml", "words"),
     [
         (example_text("firmware"), "gives no pins"),
-        (f'{DEVICES}[board]\nemg = ["A0"]\n[motors]\n{BRIDGE % ""}', "list just the model's sensors"),
+        (
+            f'{DEVICES}[board]\nemg = ["A0"]\n[motors]\n{BRIDGE % ""}',
+            "list just the model's sensors",
+        ),
     ],
     ids=["no pins", "few channels"],
 )

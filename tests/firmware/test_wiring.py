@@ -1,5 +1,6 @@
 """From a hand's map to the pins of the posix board."""
 
+import socket
 import struct
 import zlib
 from dataclasses import replace
@@ -14,6 +15,7 @@ from flexor.devices.hand_map import parse_map
 from flexor.embedded.firmware.emulate import serve
 from flexor.embedded.link.describe import describe
 from flexor.embedded.link.device import Device
+from flexor.embedded.link.ports import open_serial
 from flexor.embedded.link.protocol import Record, Request
 from flexor.embedded.link.wiring import name_key
 from flexor.errors import DeviceError
@@ -290,6 +292,11 @@ def test_a_model_of_fewer_channels_than_the_pins_for_emg_is_refused_and_never_co
             device.flash(HAND)
         device.wire(wiring(SERVO % "", f"emg = [{pins.rpartition(',')[0]}]"))
         assert device.status().mode == "control"
+
+
+def test_a_socket_sends_each_request_at_once():
+    with serve(Arm().board) as port, open_serial(port, 115200, 1, 1) as opened:
+        assert opened._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 def test_flashing_tells_of_a_grip_that_no_movement_opens():

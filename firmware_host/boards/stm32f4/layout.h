@@ -15,7 +15,7 @@ typedef struct {
 
 typedef struct {
     const char *name;     /* up to 11 characters */
-    uint8_t crystal_mhz;  /* even; 0 for the internal oscillator */
+    uint8_t crystal_mhz;  /* 4 to 26; 0 for the internal oscillator */
     uint8_t supply_level; /* PLS in PWR_CR: 4 is about 2.6 V, and each step 0.1 V more */
 
     uint32_t usart; /* USART1 or USART3 */

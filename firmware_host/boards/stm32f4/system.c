@@ -40,8 +40,8 @@ static bool start_crystal(void) {
     return false;
 }
 
-/* 2 MHz x 168 / 2, from the crystal or else from the internal oscillator. Without the PLL the chip
- * stays at 16 MHz. */
+/* 2 MHz x 168 / 2, or for an odd crystal 1 MHz x 336 / 2, from the crystal or else from the
+ * internal oscillator. Without the PLL the chip stays at 16 MHz. */
 clock_state clock_start(void) {
     enum { WAIT_STATES = 5, DIVIDE_BY_2 = 4, DIVIDE_BY_4 = 5, FROM_PLL = 2 };
     bool crystal = LAYOUT.crystal_mhz != 0 && start_crystal();
@@ -50,9 +50,10 @@ clock_state clock_start(void) {
     }
     uint32_t reserved = RCC_PLLCFGR & ~(RCC_PLLCFGR_PLLM | RCC_PLLCFGR_PLLN | RCC_PLLCFGR_PLLP |
                                         RCC_PLLCFGR_PLLSRC | RCC_PLLCFGR_PLLQ);
+    uint32_t source_mhz = crystal ? LAYOUT.crystal_mhz : 16, step_mhz = source_mhz % 2 ? 1 : 2;
     RCC_PLLCFGR = reserved | IN(RCC_PLLCFGR_PLLSRC, crystal) |
-                  IN(RCC_PLLCFGR_PLLM, (crystal ? LAYOUT.crystal_mhz : 16) / 2) |
-                  IN(RCC_PLLCFGR_PLLN, 168) | IN(RCC_PLLCFGR_PLLQ, 7);
+                  IN(RCC_PLLCFGR_PLLM, source_mhz / step_mhz) |
+                  IN(RCC_PLLCFGR_PLLN, 336 / step_mhz) | IN(RCC_PLLCFGR_PLLQ, 7);
     RCC_CR |= RCC_CR_PLLON;
     /* No prefetch: ST finds that it adds noise to the ADC. */
     FLASH_ACR = IN(FLASH_ACR_LATENCY, WAIT_STATES) | FLASH_ACR_ICEN | FLASH_ACR_DCEN;

@@ -264,6 +264,7 @@ def flash(
             data["wiring"] = f"{wiring.checksum:08x}" if wiring else None
             told.append(f"{board} is wired as {hand} says." if wiring else f"{board} is unwired.")
         if model:
+            had = (details := device.status().details) and details.calibration
             warn_if_too_slow(model, board.partition(" ")[0])
             with progress_bar("Flashing", progress) as advance:
                 flashed = device.flash(model, advance)
@@ -275,6 +276,8 @@ def flash(
             )
             lost = f"{flashed.retries} frames were lost or late, and were sent again."
             notes += [lost] * bool(flashed.retries)
+            if had and flashed.written and not calibration:
+                notes.append("The board's calibration belonged to the old model. Calibrate again.")
             if grips := one_way_grips(model.joints):
                 notes.append(
                     f"No movement undoes {', '.join(grips)}, so only a release button lets go. "

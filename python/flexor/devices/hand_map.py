@@ -137,6 +137,7 @@ def parse_map(toml: str, source: str) -> HandMap:
             found = _wired(found, board, pins)
     except (DeviceError, ValueError) as error:
         example = "firmware-wired" if "firmware" in toml else "ability-wrist"
+        example = "firmware-servos" if "MCP" in toml else example
         raise DeviceError(
             f"Cannot use the hand's map {source}: {error}{'.' * isinstance(error, ValueError)} "
             f"Compare it with `flexor devices --example {example}`."
@@ -171,7 +172,8 @@ def _motor(name: str, entry: object, devices: list[str]) -> tuple[str, Motor, di
     motor = Motor(name, **stated)
     low, high = motor.range
     if low >= high:
-        raise DeviceError(f"range of {where} must rise; reverse it by its sign under [joints].")
+        how = "by swapping its pulse_us" if "servo" in pins else "by its sign under [joints]"
+        raise DeviceError(f"range of {where} must rise; reverse it {how}.")
     if motor.max_speed <= 0:
         raise DeviceError(f"max_speed of {where} must be above 0.")
     if motor.start is not None and not low <= motor.start <= high:

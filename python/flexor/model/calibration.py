@@ -33,7 +33,7 @@ _OR_MOVED = (
 _REJECTIONS = {  # by flx_verdict
     1: ("too-short", "{0} was held for under half a second. Hold each movement for three."),
     2: ("no-effort", "{0} was hardly more than rest. Contract as firmly as in training."),
-    3: ("wrong", "{0} was more like {1}. Make what is asked for, or calibrate them all."),
+    3: ("wrong", "{0} was more like {1}. Check the order of the plugs, and make what is asked."),
     4: ("alike", "{0} could not be told from {1}. Make each as it was made in training."),
     5: ("fault", "Failed electrodes stopped the hand during {0}. Check their contact."),
 }

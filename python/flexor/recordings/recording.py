@@ -62,6 +62,8 @@ class Recording:
         self.breaks = tuple(sorted({int(index) for index in breaks if 0 < index < count}))
         self._label(labels, repetitions)
         self.effort = None if effort is None else _per_sample(effort, "effort", count).astype(float)
+        if self.effort is not None and (self.effort > 2).any():  # in per cent
+            self.effort /= 100
         self.unit = unit
         names = () if channel_names is None else tuple(map(str, channel_names))
         self.channel_names = names or tuple(f"ch{n + 1}" for n in range(channels))

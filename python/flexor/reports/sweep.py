@@ -96,7 +96,8 @@ def advice(sweep: Sweep) -> list[str]:
             f"the nearest is {nearest.verdict.binding.name}."
         )
         over = "; ".join(str(check) for check in nearest.verdict.checks if not check.fits)
-        return [f"Nothing fits. {cause}", f"The nearest is {title_of(nearest)}: {over}."]
+        cheaper = ["`auto` gives a cheaper model with --set max_instructions."] * ("load" in over)
+        return [f"Nothing fits. {cause}", f"The nearest is {title_of(nearest)}: {over}.", *cheaper]
     merit = f"{best.judged['time_s']:.2f} s a target (simulated), " if best.judged else ""
     lines = [
         f"Recommended: {title_of(best)}.",

@@ -10,7 +10,7 @@ from flexor.errors import RecipeError
 from flexor.model.controller import Controller
 from flexor.model.features import probe
 from flexor.model.format import encode, encode_layers
-from flexor.model.model import Model
+from flexor.model.model import Model, spec_of
 from flexor.model.spec import MAX_CLASSES, Classes, Feature, Spares, Spec
 from flexor.recordings.recording import Recording
 from flexor.training.fit import fit
@@ -67,7 +67,14 @@ def guard_doubts(model: Model, recording: Recording) -> list[str]:
         ):
             times_s[ignored != 0] += [(start + sample) / recording.rate] * bool(faults)
             causes[ignored != 0].update(faults.items())
-    doubts = []
+    doubts, front = [], spec_of(model).front_end
+    if model.envelope and front.guard and len(front.used) == 2:
+        doubts += [
+            f"Channel {c + 1} is often silent while the other works, so if it dies, nothing will "
+            "notice and the hand may move wrongly. Add a third sensor if you can."
+            for c in front.used
+            if not front.never_flat_channels >> c & 1
+        ]
     for goes_on, effect, least in ((False, "stop the hand", 0), (True, "ignore a channel", 0.02)):
         worst = causes[goes_on].most_common()
         if not worst or worst[0][1] <= least * decisions:

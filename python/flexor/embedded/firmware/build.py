@@ -10,7 +10,7 @@ from flexor.embedded.boards import BOARDS, Board, boards_with_images
 from flexor.embedded.chips import CHIPS
 from flexor.embedded.cost.budget import CORE_SHARE, parse_budget
 from flexor.errors import DeviceError, FlexorError, FlexorWarning
-from flexor.files import PathLike, write_atomically
+from flexor.files import PathLike, full_path, write_atomically
 from flexor.model.model import Model
 from flexor.model.sources import source_root
 
@@ -45,7 +45,7 @@ def build_firmware(board: str, folder: PathLike, model: Model | None = None) -> 
             settings["FLEXOR_MODEL"] = saved.as_posix()
         toolchain.run_cmake(source_root() / "firmware_host", scratch, settings)
         kinds = ("elf", "bin", "hex", "uf2") if BOARDS[board].uf2_id else ("elf", "bin", "hex")
-        paths = {kind: Path(folder, f"flexor-{board}.{kind}") for kind in kinds}
+        paths = {kind: full_path(folder) / f"flexor-{board}.{kind}" for kind in kinds}
         for kind, path in paths.items():
             write_atomically(path, Path(scratch, f"flexor.{kind}").read_bytes())
     size = paths["bin"].stat().st_size

@@ -50,7 +50,9 @@ def describe(identity: Identity, status: Status) -> dict[str, str]:
         "Room": f"a model of {limits.model_bytes} bytes{lasting}; "
         f"{limits.memory_bytes} bytes of working memory",
         "ADC": adc if limits.adc_channels else "none",
-        "Motors": f"{limits.motors}; {', '.join(moving) or 'all off'}" if limits.motors else "none",
+        "Motors": f"{limits.motors}; {', '.join(moving) or 'all still'}"
+        if limits.motors
+        else "none",
         "Cycles": _cycles(identity, status),
         "Last reset": cause.format(details.fault_address if details else 0),
         "Bad channels": f"{since_boot or 'none'} since then",

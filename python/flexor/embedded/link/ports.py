@@ -2,6 +2,7 @@
 
 import errno
 import re
+import socket
 import sys
 from dataclasses import dataclass
 
@@ -63,7 +64,8 @@ def only_board_port() -> str:
         ports = ", ".join(found.port for found in find_ports()) or "none"
         raise DeviceError(
             "No Pico with flexor's firmware is plugged in. To install it, plug the Pico in with "
-            "BOOTSEL held, open the drive that appears, and run `flexor flash`. Name any other "
+            "BOOTSEL held, open the drive that appears, and run `flexor flash --hand hand.toml`. "
+            "Name any other "
             f"board with --port, or in place of auto in firmware:auto, which a hand's map may hold "
             f"too. Ports now: {ports}."
         )
@@ -78,6 +80,9 @@ def open_serial(name: str, baud: int, read_s: float, write_s: float) -> serial.S
         port = serial.serial_for_url(
             name, baud, timeout=read_s, write_timeout=write_s, exclusive=True
         )
+        # Or a request that follows an unanswered one waits 40 ms for an acknowledgement.
+        if name.lower().startswith("socket://"):
+            port._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # type: ignore[attr-defined]
         # Only on Windows, where pyserial asks for 4,096 bytes: a tenth of a second at 460800 baud.
         if resize := getattr(port, "set_buffer_size", None):
             resize(rx_size=_RECEIVE_BYTES, tx_size=4096)

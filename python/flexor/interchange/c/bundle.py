@@ -10,7 +10,7 @@ import numpy as np
 
 from flexor import _core
 from flexor.errors import FlexorError
-from flexor.files import PathLike, write_atomically
+from flexor.files import PathLike, full_path, write_atomically
 from flexor.interchange.c.check import check_bundle
 from flexor.model.model import Model, spec_of
 from flexor.model.sources import source_root
@@ -28,7 +28,7 @@ def write_bundle(model: Model, folder: PathLike, arduino: bool = False) -> int |
     how many decisions. Exporting again replaces the core and the model, and leaves the example and
     the CMake file as they are.
     """
-    target, files = Path(folder), _render(model, arduino)
+    target, files = full_path(folder), _render(model, arduino)
     earlier = (target / _MARK).is_file()
     present = [name for name in files if (target / name).exists()]
     if present and not earlier:

@@ -48,7 +48,7 @@ def draft_from(grid: Grid, layout: Layout) -> Draft:
         row_rate and row_rate * per_row,
         None if labels is None else _labels(labels),
         None if repetitions is None else repetitions.values,
-        effort=None if effort is None else effort.values / (100 if _is_percent(effort) else 1),
+        effort=None if effort is None else effort.values,
         unit=common_unit([column.unit for column in channels], grid.warnings),
         channel_names=[column.name or f"ch{n + 1}" for n, column in enumerate(channels)],
         breaks=grid.breaks,
@@ -61,10 +61,6 @@ def draft_from(grid: Grid, layout: Layout) -> Draft:
     if not layout.decimate and not layout.channel_count:
         draft.warnings += packing.packing_warnings(samples)
     return draft
-
-
-def _is_percent(effort: Column) -> bool:
-    return bool((effort.values > 2).any())
 
 
 def _labels(column: Column) -> NDArray[Any]:

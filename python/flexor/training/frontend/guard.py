@@ -20,6 +20,7 @@ ENVELOPE_FLOOR_COUNTS = 16  # of a peak of 4,096 to 8,192: it keeps logarithms s
 _OFF = 2**15 - 1
 _BEAT_S, _PROBE_HZ = 0.04, 200
 _ACTIVE, _WELL_ACTIVE, _ALONE, _AT_REST = 1.5, 2, 0.9, 1.25  # above rest, as in the core
+_LONE_NEIGHBOUR = 3  # likewise: so far above rest, one envelope of two shows a contraction
 _EFFORT_VARIANCE = 0.05  # of a class's distance from rest: the wearer may try more or less hard
 _START_OVER_REST, _START_UNDER_WEAKEST = 1.4, 0.7
 _LEVEL_FLOOR = 0.02  # of an envelope's peak: a change below it says nothing
@@ -233,9 +234,17 @@ def _for_envelopes(
         roughest_q8=_q8(roughest + 1),
     )
     # A channel that follows every contraction is dead if it lies on its floor during one.
-    busy = means[active.sum(axis=1) >= 2]
-    lowest = np.percentile(busy, 0.5, axis=0) if len(busy) >= 20 else np.zeros(len(ceilings))
+    busy = np.broadcast_to(active.sum(axis=1, keepdims=True) >= 2, active.shape)
+    if len(ceilings) == 2:
+        busy = above_rest[:, ::-1] > _LONE_NEIGHBOUR
+    during = (own[rows] for own, rows in zip(means.T, busy.T, strict=True))
+    lowest = np.array([np.percentile(own, 0.5) if len(own) >= 20 else 0 for own in during])
     alive = np.array(front_end.used)[lowest > 1.5 * guard.floor_counts]
+    # A dead input jitters above the floor. That tells only where sound ones rest well clear of it.
+    clear = np.percentile(means, 0.5, axis=0).min() - guard.floor_counts
+    if (jitter := min(clear / 2, guard.level_floor_counts / 8)) > guard.level_floor_counts / 24:
+        dead = guard.floor_counts + jitter + guard.level_floor_counts
+        guard = replace(guard, quietest_q8=_q8(math.log2(dead)))
     return replace(front_end, guard=guard, never_flat_channels=sum(1 << int(c) for c in alive))
 
 
