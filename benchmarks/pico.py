@@ -3,6 +3,10 @@
     python benchmarks/pico.py
 
 Times are the emulator's, which counts cycles and has no wait states for the model's flash.
+
+The emulator has no wait states for flash. Repetitions that were not learnt are played. A start is
+left out where the hand was already moving at its label, or never moved. A servo has a pulse only
+every 20 ms, and its position must first build up from the ramp.
 """
 
 import tempfile

@@ -11,6 +11,7 @@ from typing import Any
 import typer
 from mkdocs.structure.files import File, Files
 
+import flexor
 from flexor.cli.main import app
 
 ROOT = Path(__file__).parent.parent
@@ -73,7 +74,7 @@ def _row(parameter: Any) -> str:
         flags = ", ".join(parameter.opts + parameter.secondary_opts)
         name = f"{flags} {parameter.metavar or ''}".strip()
     default = "" if parameter.default in (None, False, "") else f"Default: `{parameter.default}`."
-    meaning = "Required. " * parameter.required + _prose(parameter.help or "")
+    meaning = "Required. " * (parameter.required and name[0] == "-") + _prose(parameter.help or "")
     return f"| `{name}` | {meaning} {default} |"
 
 
@@ -83,11 +84,13 @@ def _prose(text: str) -> str:
 
 
 def _table(rows: list[str]) -> str:
-    return "\n".join(["| Argument | Meaning |", "|---|---|", *rows])
+    return "\n".join(["| | |", "|---|---|", *rows])
 
 
 def python_names() -> str:
     parts = []
     for module in PUBLIC_MODULES:
-        parts += [f"## {module}", *(f"::: {module}.{n}" for n in import_module(module).__all__)]
+        names = import_module(module).__all__
+        own = (n for n in names if module == "flexor" or n not in flexor.__all__)
+        parts += [f"## {module}", *(f"::: {module}.{name}" for name in own)]
     return "\n\n".join(parts)

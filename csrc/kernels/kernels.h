@@ -8,7 +8,10 @@
  * - `scalar`: Follows the signal's rises and falls, so most samples need one test.
  * - `vector`: Eight channels at once. Nothing is chosen at run time, so wheels are portable.
  * - `portable`: Plain C, which defines the results.
- */
+ *
+ * The DSP kernels use unaligned loads, so UNALIGN_TRP must stay off. On the M4, the features of an
+ * odd channel cost as much as a pair's. The filters are fastest as a high-pass with at most one
+ * notch and one low-pass. AR costs by sixes, so order 8 sums as much as order 12. */
 #ifndef FLEXOR_KERNELS_KERNELS_H
 #define FLEXOR_KERNELS_KERNELS_H
 

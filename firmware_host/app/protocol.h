@@ -1,40 +1,83 @@
-/* The numbers and the replies of the link protocol, which docs/link-protocol.md explains. */
+/* Every message of the link protocol, which docs/link-protocol.md explains. */
 #ifndef FLEXOR_PROTOCOL_H
 #define FLEXOR_PROTOCOL_H
 
 #define LINK_VERSION 1
 #define LINK_MAX_PAYLOAD 528
 
+/* A reply gives its fields after the result, and only if that is 0. */
 typedef enum {
+    /* Gives IDENTITY. */
     REQUEST_IDENTIFY = 0x01,
+    /* Gives STATUS. */
     REQUEST_STATUS = 0x02,
+    /* Takes u32 offset, u16 size of at most 527. Gives those bytes of the active model; any past
+     * its end are MALFORMED. */
     REQUEST_READ_MODEL = 0x03,
+    /* The motors stop, and the chip resets 20 ms later. */
     REQUEST_RESET = 0x04,
+    /* There is no reply. It renews a session. */
     REQUEST_KEEP = 0x05,
+    /* It ends a session. */
     REQUEST_END = 0x06,
+    /* Since 0.2. Gives DETAILS. */
     REQUEST_DETAILS = 0x07,
+    /* Since 0.2. Takes u8 index of the first. Gives up to 32 PINS that a wiring may use. */
     REQUEST_READ_PINS = 0x08,
+    /* Since 0.2. Takes u8 kind (1 wiring, 2 calibration), u32 offset, u16 size of at most 523.
+     * Gives u32 size of the record in use, or 0, then as many of those bytes as it has. */
     REQUEST_READ_RECORD = 0x09,
+    /* Since 0.2. Gives USAGE. */
     REQUEST_USAGE = 0x0A,
+    /* Takes u32 model bytes, u32 model checksum, u32 rate in mHz, u8 channels, u8 joints. It
+     * replies once the spare slot is erased, which can take seconds. */
     REQUEST_BEGIN = 0x10,
+    /* Takes u32 offset, then a multiple of 8 bytes; pad the last piece with 0xFF. Gives u32 bytes
+     * written so far. */
     REQUEST_WRITE = 0x11,
+    /* The core checks the model that was written. */
     REQUEST_CHECK = 0x12,
+    /* Takes u32 index of the first frame, then whole frames of i16 counts. Gives u32 frames taken
+     * so far. */
     REQUEST_TEST = 0x13,
+    /* Takes u32 number of decisions, u32 CRC-32 of their DECISION RECORDS end to end. */
     REQUEST_COMMIT = 0x14,
+    /* Takes u32 checksum of the active model, which is erased. */
     REQUEST_ROLLBACK = 0x15,
+    /* Since 0.2. Takes u8 kind, u32 size of a wiring or of the active model's calibration; 0 drops
+     * it. It can take seconds. */
     REQUEST_OPEN = 0x16,
+    /* Since 0.2. The record is checked, stored and put to use. */
     REQUEST_SEAL = 0x17,
+    /* Takes u32 checksum of the active model, u8 1 to drive the motors or else 0. */
     REQUEST_REPLAY = 0x20,
+    /* Takes whole frames of i16 counts. Gives u16 frames taken, then DECISION RECORDS. Send
+     * the rest again. */
     REQUEST_SAMPLES = 0x21,
+    /* Since 0.2. Takes u32 checksum of the active model, u32 that of its calibration or 0 for none,
+     * u8 options: 1 drive the motors, 2 take the ADC's limits as rails. It is a REPLAY as the hand
+     * is worn, with longer records. */
     REQUEST_REHEARSE = 0x22,
+    /* Takes u32 rate in mHz, u8 channels; 0 channels stops the ADC. READINGS events follow. */
     REQUEST_STREAM = 0x30,
+    /* Takes u16 hold of 1 to 1000 ms, then an i32 per motor in 0.01 degree/s. Motors not named
+     * stop, and all stop when the hold runs out. */
     REQUEST_DRIVE = 0x31,
+    /* Since 0.2. Takes u16 0 to 10,000 ms. The grip opens for so long, as if the release button
+     * were held. */
     REQUEST_RELEASE = 0x40,
+    /* Since 0.2. Takes u8 1 to stop the hand, or 0 to let it go on. Until it is let go on, only a
+     * release moves a motor, whatever DRIVE says. */
     REQUEST_HALT = 0x41,
+    /* Since 0.2. Takes u8 0 stop, 1 one class, 2 all; u32 that class's set of movements, or 0 for a
+     * fist. The board goes on alone; follow it with DETAILS. */
     REQUEST_CALIBRATE = 0x42,
     LAST_REQUEST = 0x6F, /* so that no reply looks like an event */
     REPLY = 0x80,        /* added to the request's type */
+    /* u32 index of the first frame, then whole frames of ADC readings: i16 if the ADC's range fits
+     * that, else i32. A jump in the index is a loss. */
     EVENT_READINGS = 0xF0,
+    /* A packet failed its check, so the PC can repeat it without waiting. */
     EVENT_DAMAGED = 0xF1
 } packet_type;
 
@@ -138,7 +181,7 @@ typedef enum {
  *    63  2 x u32              The same, at any time since boot
  *    71  2 x u32              Cycles for the last decision, and for the worst
  *    79  6 x u32              Counts since boot: decisions, stale stops, overruns, lost samples,
- *                             bad frames, unsent packets
+ *                             bad packets, unsent packets
  *   103  i32 per motor        Its velocity, in 0.01 degree/s
  * A model is described by u32 bytes, u32 checksum, u32 working memory, u32 rate in mHz, u16 window
  * frames, u16 increment frames, u8 channels, u8 movements, u8 joints and u8 place (slot 0, slot 1,

@@ -152,11 +152,6 @@ class WindowFeatures(TransformerMixin, _WindowEstimator):  # type: ignore[misc]
     finds the input's scale and any mains hum, and uses no labels.
 
     There is no `pca`, `dead_zone` is 0 unless you state it, and only the filters can be `auto`.
-
-    A window's result never depends on the other windows in the call. On a device the filters have
-    run on the signal before the window, which a window alone lacks. So flexor runs them first on
-    the window's mirror image, with any mains hum carried on in phase. The features are then close
-    to those of the continuous signal, and with `filters=False` they are the same.
     """
 
     def __init__(
@@ -224,11 +219,7 @@ class WindowClassifier(ClassifierMixin, _WindowEstimator):  # type: ignore[misc]
     given, and a shorter `window_ms` takes the end of each. If you cut at another increment, give
     the same `increment_ms`.
 
-    `predict` gives the model's decision on each window, after the rest gate and the thresholds and
-    before any vote. Where that is none of your classes, such as rest when you gave none, it gives
-    the nearest class. There is no `predict_proba`.
-
-    A model knows rest, and pairs joints, by those names. `predict` still gives your labels.
+    There is no `predict_proba`.
     """
 
     def __init__(
@@ -300,14 +291,8 @@ def to_model(
     `windows` and `labels` are those that it learnt: they set the integers' ranges, the rest gate
     and the speeds. `settings` are `joints`, and those that need no training, such as `vote_length`.
 
-    - The estimator: A Pipeline, a fitted search, or a bare classifier.
-    - Steps in between: Linear ones, such as `StandardScaler`, `PCA` and `SelectKBest`. They fold
-      into the first layer.
-    - The last step: `LinearDiscriminantAnalysis`, `LogisticRegression`, `MLPClassifier`, or another
-      that takes the largest of linear scores.
-
-    Anything else is refused. The integer network is compared with yours on the windows, as an
-    imported one is.
+    Linear steps such as `StandardScaler`, `PCA` and `SelectKBest` fold into the first layer. Any
+    others are refused.
     """
     from flexor.interchange.adopt import adopt
     from flexor.interchange.estimators import read_steps

@@ -1,4 +1,8 @@
-"""What a decision costs: the counts, the estimate of them, and the command."""
+"""What a decision costs: the counts, the estimate of them, and the command.
+
+If a reference count moves and that is wanted, put the new counts here, fit every chip's prices
+again with `python benchmarks/speed_prices.py`, and rewrite the figures in docs/performance.md.
+"""
 
 from functools import cache
 

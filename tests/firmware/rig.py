@@ -75,7 +75,7 @@ def gestures(frames_each=400, channels=4):
 
 
 def update_requests(model, data=None, piece=64):
-    """The requests of an update, as docs/link-protocol.md lists them."""
+    """The requests of an update, in the order of docs/link-protocol.md."""
     data = data or model.to_bytes()
     padded = data + b"\xff" * (-len(data) % 8)
     counts = telling_samples(model)

@@ -25,12 +25,11 @@ def test_the_manuals_example_is_what_the_device_says():
         assert board.read() == bytes.fromhex(reply)
 
 
-def test_the_manual_the_firmware_and_the_pc_agree_on_every_number():
+def test_the_firmware_and_the_pc_agree_on_every_number():
     header = (source_root() / "firmware_host/app/protocol.h").read_text()
     requests = {name: int(code, 16) for name, code in re.findall(r"REQUEST_(\w+) = (\w+)", header)}
     assert requests == {request.name: request.value for request in Request}
-    for name, code in requests.items():
-        assert f"| 0x{code:02X} | {name} |" in MANUAL
+    assert set(re.findall(r"\*/\n +REQUEST_(\w+) =", header)) == set(requests)  # each is explained
     results = {int(code) for code in re.findall(r"RESULT_\w+ = (\d+)", header)}
     assert results - set(REFUSALS) == {0, VERSION}  # the link itself reports another version
 

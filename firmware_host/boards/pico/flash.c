@@ -1,5 +1,6 @@
 /* Two model slots and the journal's two banks, changed through the boot ROM's functions. Nothing
- * may read flash meanwhile, and no interrupt does. */
+ * may read flash meanwhile, and no interrupt does.
+ * After the image come, from 1 MiB, two model slots and the journal's two banks, 128 KiB apart. */
 #include <string.h>
 
 #include "drivers.h"

@@ -102,16 +102,8 @@ def assess(
     or a wearer is simulated from the recording `simulate`. The other keywords are the flags of
     `flexor assess`. `assess("score", path)` scores a log again.
 
-    With a person, each trial follows 2 s in which the target is shown. Space pauses, and Ctrl-C
-    reports the finished trials. Time is counted in samples. Every test judges the command after the
-    vote and the velocities after the ramp.
-
     Movements drive the limb's joints by their names. Where the model lacks a joint that a test
     needs, a spare pair stands in, and the report says which.
-
-    The JSON has `test`, `simulated`, `seed`, `conditions` (`name`, `checksum`, `trials` and the
-    means), `comparisons` (`condition`, `baseline`, `measure`, `pairs`, `difference`, `holm_p`) and
-    `trials`. The CSV has a row for each trial.
     """
     if not isinstance(test, str):
         raise FlexorError('Name the test first, as in assess("tac", model, simulate=recording).')

@@ -84,9 +84,7 @@ def calibrate(
     `movements` names those to use, by default all. One is enough to find a turned band.
     `calibration` is an earlier one to start from. The new one is the result's `calibration`.
 
-    A rejection raises nothing: the result's `accepted` is false, and its `message` names the
-    movement and the cause. At an amplifier each movement is held for 3 s, and combined ones are
-    left out unless `movements` names them.
+    A rejection raises nothing: see the result's `accepted` and `message`.
     """
     if (recording is not None) + bool(amplifier) + bool(port) != 1:
         raise FlexorError("Give one source to calibrate on: a recording, --amplifier or --port.")

@@ -143,12 +143,6 @@ def budget(
     ms. Costs are estimated, unless `measure` counts them on the cross-compiled core.
 
     The result has `fits`.
-
-    In `to_dict()`, `instructions`, `worst_instructions`, `cycles` and `worst_cycles` are per
-    decision, and `stages` has them for each stage. `ram_bytes` is `state_bytes` + `stack_bytes`,
-    and `flash_bytes` is `code_bytes` + `model_bytes`. A `load` of 1 is all of the time. `limits`
-    has `needed`, `limit` and `fits` for each, and `binding` is the one exceeded by the largest
-    factor, or else the nearest.
     """
     limits = read_budget(target, mhz, max_load, ram, flash, max_delay, board=board)
     model = as_model(model)

@@ -184,33 +184,13 @@ def evaluate(
     change every row, and `vary` gives a row for each value, as `{"scorer": ["lda", "mlp"]}` does.
     `ceven` adds CEVEN's table.
 
-    A folder is one recording, unless it has no pattern or layout and holds several .mat or .npz
-    files that each repeat their movements. More than ten repetitions share ten folds. Folds are
-    pooled within a recording, and recordings are averaged. A row that fails on any subject is left
-    out, with its reason. With `model`, the settings are `trim` and those that need no training.
-
-    After a vote, a command is scored if all the windows of its vote lie in the scored part, so a
-    vote and a long window of equal delay are scored at the same instants.
+    A folder of .mat or .npz files gives a subject for each. With `model`, the settings are `trim`
+    and those that need no training.
 
     In the JSON, `rows` holds each row's means, and its `recordings` each subject's measures, before
     the vote and under `after_vote`. Shares run from 0 to 1. An activation is one movement decided
-    in one window.
-
-    - `accuracy`, `fold_accuracies`: exact matches, balanced over classes. A rejected window is
-      rest.
-    - `precision`, `recall`, `f1`: over activations. Rest is no positive.
-    - `by_joints`, `by_movement`: the same by the number of joints prompted, and by movement.
-    - `unwanted`, `unwanted_rate`: activations decided but not prompted, in all and a window.
-    - `missed`: activations prompted but not decided.
-    - `unwanted_runs`, `interruption_runs`: how many runs of one error have each length, in
-      decisions. They are null in a shuffled split.
-    - `confidence`: histograms of the wanted and the unwanted activations.
-    - `confusion`: `counts[prompted][decided]` over `classes`.
-    - `travel`: `right_travel_deg`, `wrong_travel_deg` and `wrong_starts`, a gesture.
-    - `delay_ms`: (window + decisions in the vote x increment) / 2.
-    - `calibrated`: a sitting's score after calibration, or unchanged after a rejection.
-    - `faults`: `accuracy`, and the shares of decisions `moving_at_rest`, with a channel `ignored`,
-      and `stopped`.
+    in one window, and `precision`, `recall` and `f1` count those. `confusion` has
+    `counts[prompted][decided]`.
 
     The result has `accuracy`, and `accuracies` by row. An interrupt ends the work early, with the
     finished rows and `complete` false. `progress(done, total)` is called in place of drawing a bar.
@@ -277,12 +257,6 @@ def sweep(
     limits are those of `budget`, and the default grid is held to a delay of 130 ms. `rank="tac"`
     ranks by a simulated wearer's time instead. `on_row` gets the result so far as each row is
     finished. Repetitions are held out, as in `evaluate`.
-
-    Accuracy and F1 are after the vote. Costs are the estimates of `budget` for the model that all
-    of a recording's repetitions give, and with several recordings the highest. Loads within 2 %
-    count as equal. A tie goes to the shorter delay, then the lower load. Where nothing fits, the
-    limit that binds is named, and `flexor sweep -o` exits with 1. By "tac", rows are ranked by the
-    mean time to 72 targets, with a failure counting as its time-out.
 
     The result has the recommended `model`, and `models` by recording.
     """

@@ -43,15 +43,7 @@ def features(
 ) -> FeaturesResult:
     """The core's features for the windows that training would use. `path` is a .csv or .npz.
 
-    - `sample`: The index of the window's last sample.
-    - `repetition`: From 1 within each class. Windows overlap, so hold out whole repetitions.
-    - `level`: The mean MAV over channels, for the rest gate.
-    - `class`: The label's place among the sorted labels, from 0, as scikit-learn numbers them.
-    - `label`: Such as `Open Hand + Pronation`. In CSV, one that looks like a formula starts with
-      `'`.
-
-    The features follow, named by kind and channel as in `mav_3`. An `.npz` file has the five
-    columns as arrays, with `features`, `feature_names` and `classes`.
+    The features are named by kind and channel, as in `mav_3`, and have these units:
 
     - `mav`, `wl`, `rms`: The recording's, after the filters.
     - `zc`, `ssc`: Occurrences in the window.
@@ -101,14 +93,7 @@ def export_onnx(model: ModelLike, path: PathLike, recording: RecordingLike | Non
     - `confidence`: from 0 to 1, for each movement.
     - `decision`: a boolean for each movement, after rejection and thresholds. None set is rest.
 
-    Each entry of the metadata is JSON.
-
-    - `features`, `scores`, `movements`: The names of the columns.
-    - `thresholds`, `rejection`: What `decision` has applied; a threshold for each movement.
-    - `rest_gate`: The least `level` at which a window is not rest.
-    - `joints`: Each joint's `name`, and its `positive` and `negative` movement.
-    - `rate`, `channels`, `unit`, `window_ms`, `increment_ms`, `checksum`: The signal, and the model
-      that the file came from.
+    Its metadata, as JSON, names the columns and gives the rest gate, joints and signal.
     """
     from flexor.interchange.onnx.writer import write_onnx
 
@@ -130,26 +115,12 @@ def import_onnx(
 
     `outputs` names what each of its outputs stands for, where the file does not.
 
-    The network may hold:
-
-    - Layers: `Gemm`, `MatMul`, `LinearClassifier`.
-    - Scaling, folded into the layers: `Add`, `Sub`, `Mul`, `Div`, `Neg`, `Scaler`,
-      `BatchNormalization`.
-    - Activations: `Relu`, `Tanh`, `Sigmoid`; `LeakyRelu` and `PRelu`, which cost twice the units.
-    - At the end, optionally: `Softmax`, `LogSoftmax`, `Sigmoid`, `Normalizer`, `ZipMap`, and any
-      output of labels.
-    - Shapes and types: `Reshape`, `Flatten`, `Squeeze`, `Unsqueeze`, `Concat`, `Shape`, `Cast`,
-      `Identity`, `Dropout`.
-
-    Any other operator is refused by name, and so is a connection that skips a layer. Features and
-    hidden units may number 4096 in all. Only classifiers can be imported.
+    The network may hold dense layers, scaling and batch normalisation, with ReLU, tanh or sigmoid.
+    Anything else is refused by name. It must be a classifier, with up to 4096 features and units.
 
     With an output for each class, their order is that of the labels in the file, or else of the
     `class` numbers. A single output speaks for class 1 of two. With one for each movement, they are
     sorted by name, and each fires from a probability of 0.5.
-
-    The accuracies in float and in integers show the cost of quantising, and say nothing of new
-    data.
 
     The converters tried are:
 

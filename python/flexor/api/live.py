@@ -148,13 +148,7 @@ def record(
     and refuses a flat or railed channel. Prompts are timed by the count of samples, so they pause
     if the signal does. Samples that R discards stay in the file, unlabelled.
 
-    In a graded recording, the effort shown is the channels' mean RMS, between its level at rest and
-    at that movement's maximum. The file holds the effort that was asked for.
-
-    The file is written every 0.1 s and synced every 2 s. Ctrl-C, SIGTERM or an unplugged cable ends
-    the recording and saves it; the command then exits with 130, or 1 for the cable. A killed
-    process leaves a journal, which flexor reads with a warning. `load_recording(path).save(path)`
-    makes that an ordinary .npz.
+    Ctrl-C or an unplugged cable ends the recording and saves it.
 
     The result has `recording` and `complete`.
     """
@@ -219,12 +213,6 @@ def run(
 
     `log` keeps a recording that replays to the same decisions, and `lsl` names a stream to send
     the velocities on. `flexor.live` has the loop itself.
-
-    A model whose rate, channel count or stated kind is not the amplifier's is refused. Volts,
-    millivolts and microvolts are converted to the model's unit; another unit or scale gets a
-    warning. Stops for stalls, clumps and lost samples act on the hand and not on the decisions, so
-    a replay may show a movement where the hand stood still. With basic guards, so do the
-    amplifier's rails.
     """
     model = calibrated(as_model(model), calibration)
     if log:

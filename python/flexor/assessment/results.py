@@ -1,4 +1,9 @@
-"""Finished trials, their means by condition, and paired comparisons."""
+"""Finished trials, their means by condition, and paired comparisons.
+
+The JSON has `test`, `simulated`, `seed`, `conditions` (`name`, `checksum`, `trials` and the
+means), `comparisons` (`condition`, `baseline`, `measure`, `pairs`, `difference`, `holm_p`) and
+`trials`. The CSV has a row for each trial.
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,9 @@
-"""A whole assessment: every condition's trials, in random order, with a pause before each."""
+"""A whole assessment: every condition's trials, in random order, with a pause before each.
+
+With a person, each trial follows 2 s in which the target is shown. Space pauses, and Ctrl-C
+reports the finished trials. Time is counted in samples. Every test judges the command after the
+vote and the velocities after the ramp.
+"""
 
 import random
 from collections import deque

@@ -1,4 +1,13 @@
-"""Scores methods on subjects, in parallel: the engine of `evaluate` and of `sweep`."""
+"""Scores methods on subjects, in parallel: the engine of `evaluate` and of `sweep`.
+
+A folder is one recording, unless it has no pattern or layout and holds several .mat or .npz
+files that each repeat their movements. More than ten repetitions share ten folds. Folds are
+pooled within a recording, and recordings are averaged. A row that fails on any subject is left
+out, with its reason. With `model`, the settings are `trim` and those that need no training.
+
+After a vote, a command is scored if all the windows of its vote lie in the scored part, so a
+vote and a long window of equal delay are scored at the same instants.
+"""
 
 import signal
 import warnings

@@ -1,4 +1,11 @@
-"""Windows, votes and recipes against a chip's budget and the wearer's delay."""
+"""Windows, votes and recipes against a chip's budget and the wearer's delay.
+
+Accuracy and F1 are after the vote. Costs are the estimates of `budget` for the model that all
+of a recording's repetitions give, and with several recordings the highest. Loads within 2 %
+count as equal. A tie goes to the shorter delay, then the lower load. Where nothing fits, the
+limit that binds is named, and `flexor sweep -o` exits with 1. By "tac", rows are ranked by the
+mean time to 72 targets, with a failure counting as its time-out.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,16 @@
-"""A recording's labelled windows, with the features that a model's core computes for them."""
+"""A recording's labelled windows, with the features that a model's core computes for them.
+
+Before the features, a table has these columns:
+
+- `sample`: The index of the window's last sample.
+- `repetition`: From 1 within each class. Windows overlap, so hold out whole repetitions.
+- `level`: The mean MAV over channels, for the rest gate.
+- `class`: The label's place among the sorted labels, from 0, as scikit-learn numbers them.
+- `label`: Such as `Open Hand + Pronation`. In CSV, one that looks like a formula starts with
+  `'`.
+
+An .npz file has them as arrays, with `features`, `feature_names` and `classes`.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass

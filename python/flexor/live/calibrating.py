@@ -1,4 +1,7 @@
-"""Calibrating a model on a wearer who follows a few prompts."""
+"""Calibrating a model on a wearer who follows a few prompts.
+
+Combined movements are left out, unless they are named.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,11 @@
-"""The control loop: an amplifier, the C core, a hand."""
+"""The control loop: an amplifier, the C core, a hand.
+
+A model whose rate, channel count or stated kind is not the amplifier's is refused. Volts,
+millivolts and microvolts are converted to the model's unit; another unit or scale gets a
+warning. Stops for stalls, clumps and lost samples act on the hand and not on the decisions, so
+a replay may show a movement where the hand stood still. With basic guards, so do the
+amplifier's rails.
+"""
 
 import sys
 import threading

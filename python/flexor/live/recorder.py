@@ -1,4 +1,13 @@
-"""A guided recording from an amplifier, and the check of the signal before it."""
+"""A guided recording from an amplifier, and the check of the signal before it.
+
+In a graded recording, the effort shown is the channels' mean RMS, between its level at rest and
+at that movement's maximum. The file holds the effort that was asked for.
+
+The file is written every 0.1 s and synced every 2 s. Ctrl-C, SIGTERM or an unplugged cable ends
+the recording and saves it; the command then exits with 130, or 1 for the cable. A killed
+process leaves a journal, which flexor reads with a warning. `load_recording(path).save(path)`
+makes that an ordinary .npz.
+"""
 
 import threading
 import time

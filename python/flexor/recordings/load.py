@@ -25,16 +25,6 @@ def load_recording(
     The settings are the command line's reader flags, with _ for -, such as `channels`, `classes`,
     `label_column` and `pattern`, and `effort` and `efforts`. They override those in the `layout`
     file, by default a folder's layout.toml. Anything doubtful is a FlexorWarning.
-
-    - **Time, counter and label columns are never channels.** They are told by name, or failing that
-      by content, and a warning names any column left out on a guess.
-    - **Nothing is filled in.** An empty cell or NaN is an error that names its line.
-    - **A row should be one sample.** A warning tells of rows that each stand several times, and of
-      rows that seem to pack several samples, which `--channel-count` unpacks. Extra cells that
-      recur at the end of some rows are left out.
-    - **The unit does not matter.** Volts, microvolts and raw counts with an offset train alike. A
-      model refuses a recording at another rate, and warns of one at another scale or with its
-      columns in another order.
     """
     from_arrays = "Name a file, or make one from arrays with Recording(samples, rate, labels)."
     source, stated = as_path(path, "recording", from_arrays, RecordingError), None

@@ -171,20 +171,7 @@ class Recording:
         )
 
     def save(self, path: PathLike) -> None:
-        """Write a file that both `load_recording` and `numpy.load` open. Name it *.npz.
-
-        It holds these arrays, and no pickles:
-
-        - `flexor_recording`: The format's version: 1. A newer one is refused.
-        - `samples`: float64, a row per sample and a column per channel.
-        - `rate`, `unit`, `channel_names`, `envelope`, `ring`: What the samples are. Older files
-          have no `ring`.
-        - `label_names`, `labels`: The names, and each sample's index into them; index 0 is
-          unlabelled.
-        - `repetitions`: Each sample's repetition.
-        - `breaks`: The samples that do not follow the one before in time.
-        - `effort`: Each sample's prompted effort from 0 to 1, in a graded recording only.
-        """
+        """Write a file that both `load_recording` and `numpy.load` open. Name it *.npz."""
         names = ["", *self.classes]
         arrays: dict[str, Any] = {
             VERSION_KEY: VERSION,

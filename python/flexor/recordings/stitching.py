@@ -1,6 +1,11 @@
 """Windows that were cut from a signal, made into a signal again that the core's filters can run on.
 
 Windows have the shape (n, channels, frames), as `Recording.windows` gives them.
+
+A window's result never depends on the other windows in the call. On a device the filters have
+run on the signal before the window, which a window alone lacks. So flexor runs them first on
+the window's mirror image, with any mains hum carried on in phase. The features are then close
+to those of the continuous signal, and with `filters=False` they are the same.
 """
 
 from collections import defaultdict

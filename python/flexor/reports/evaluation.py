@@ -1,4 +1,23 @@
-"""What `flexor evaluate` found, as tables, JSON and CSV."""
+"""What `flexor evaluate` found, as tables, JSON and CSV.
+
+Of the keys in the JSON:
+
+- `accuracy`, `fold_accuracies`: exact matches, balanced over classes. A rejected window is
+  rest.
+- `precision`, `recall`, `f1`: over activations. Rest is no positive.
+- `by_joints`, `by_movement`: the same by the number of joints prompted, and by movement.
+- `unwanted`, `unwanted_rate`: activations decided but not prompted, in all and a window.
+- `missed`: activations prompted but not decided.
+- `unwanted_runs`, `interruption_runs`: how many runs of one error have each length, in
+  decisions. They are null in a shuffled split.
+- `confidence`: histograms of the wanted and the unwanted activations.
+- `confusion`: `counts[prompted][decided]` over `classes`.
+- `travel`: `right_travel_deg`, `wrong_travel_deg` and `wrong_starts`, a gesture.
+- `delay_ms`: (window + decisions in the vote x increment) / 2.
+- `calibrated`: a sitting's score after calibration, or unchanged after a rejection.
+- `faults`: `accuracy`, and the shares of decisions `moving_at_rest`, with a channel `ignored`,
+  and `stopped`.
+"""
 
 from collections import Counter
 from collections.abc import Sequence

@@ -1,4 +1,11 @@
-"""What a model costs on a microcontroller, and whether that fits a budget."""
+"""What a model costs on a microcontroller, and whether that fits a budget.
+
+In a result, `instructions`, `worst_instructions`, `cycles` and `worst_cycles` are per
+decision, and `stages` has them for each stage. `ram_bytes` is `state_bytes` + `stack_bytes`,
+and `flash_bytes` is `code_bytes` + `model_bytes`. A `load` of 1 is all of the time. `limits`
+has `needed`, `limit` and `fits` for each, and `binding` is the one exceeded by the largest
+factor, or else the nearest.
+"""
 
 import math
 import re

@@ -1,4 +1,16 @@
-"""The ONNX operators that a dense network is made of, each acting on a Tensor."""
+"""The ONNX operators that a dense network is made of, each acting on a Tensor.
+
+A network may hold:
+
+- Layers: `Gemm`, `MatMul`, `LinearClassifier`.
+- Scaling, folded into the layers: `Add`, `Sub`, `Mul`, `Div`, `Neg`, `Scaler`,
+  `BatchNormalization`.
+- Activations: `Relu`, `Tanh`, `Sigmoid`; `LeakyRelu` and `PRelu`, which cost twice the units.
+- At the end, optionally: `Softmax`, `LogSoftmax`, `Sigmoid`, `Normalizer`, `ZipMap`, and any
+  output of labels.
+- Shapes and types: `Reshape`, `Flatten`, `Squeeze`, `Unsqueeze`, `Concat`, `Shape`, `Cast`,
+  `Identity`, `Dropout`.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import reduce

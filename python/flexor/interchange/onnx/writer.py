@@ -1,4 +1,14 @@
-"""A model from its features to its decision, as an ONNX file. See docs/export.md."""
+"""A model from its features to its decision, as an ONNX file. See docs/export.md.
+
+Each entry of the metadata is JSON.
+
+- `features`, `scores`, `movements`: The names of the columns.
+- `thresholds`, `rejection`: What `decision` has applied; a threshold for each movement.
+- `rest_gate`: The least `level` at which a window is not rest.
+- `joints`: Each joint's `name`, and its `positive` and `negative` movement.
+- `rate`, `channels`, `unit`, `window_ms`, `increment_ms`, `checksum`: The signal, and the model
+  that the file came from.
+"""
 
 import json
 from importlib.metadata import version

@@ -1,4 +1,17 @@
-"""flexor's own recording file: a NumPy .npz archive that holds no pickles."""
+"""flexor's own recording file: a NumPy .npz archive that holds no pickles.
+
+Its arrays are:
+
+- `flexor_recording`: The format's version: 1. A newer one is refused.
+- `samples`: float64, a row per sample and a column per channel.
+- `rate`, `unit`, `channel_names`, `envelope`, `ring`: What the samples are. Older files
+  have no `ring`.
+- `label_names`, `labels`: The names, and each sample's index into them; index 0 is
+  unlabelled.
+- `repetitions`: Each sample's repetition.
+- `breaks`: The samples that do not follow the one before in time.
+- `effort`: Each sample's prompted effort from 0 to 1, in a graded recording only.
+"""
 
 from collections.abc import Mapping
 from typing import Any

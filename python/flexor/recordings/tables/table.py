@@ -4,6 +4,16 @@ A table may have a byte-order mark, be in UTF-16 or a legacy code page, and use 
 Columns may be split by commas, semicolons, tabs or spaces, and numbers may have decimal commas.
 Title and comment lines, blank rows and trailing separators are passed over. A cut-off last line
 is dropped with a warning.
+
+- Time, counter and label columns are never channels. They are told by name, or failing that
+  by content, and a warning names any column left out on a guess.
+- Nothing is filled in. An empty cell or NaN is an error that names its line.
+- A row should be one sample. A warning tells of rows that each stand several times, and of
+  rows that seem to pack several samples, which `--channel-count` unpacks. Extra cells that
+  recur at the end of some rows are left out.
+- The unit does not matter. Volts, microvolts and raw counts with an offset train alike. A
+  model refuses a recording at another rate, and warns of one at another scale or with its
+  columns in another order.
 """
 
 import re
