@@ -59,7 +59,7 @@ def test_emulate_prints_its_port_serves_it_and_ends_on_a_signal(cli, folder):
     ("arguments", "words"),
     [
         ("flash --port nowhere", "Name a model to flash"),
-        ("flash new.flx --rollback --port nowhere", "not both"),
+        ("flash new.flx --rollback --port nowhere", "--rollback alone"),
         ("flash cut.flx --port nowhere", "truncated"),
         ("flash new.flx --port nowhere", "Plug the device in"),
         ("status --port new.flx", "Cannot open new.flx"),

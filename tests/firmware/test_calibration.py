@@ -331,7 +331,7 @@ def test_a_board_that_cannot_calibrate_says_why_and_controls_all_the_same(cli):
     assert worn(memory_bytes=needed).details().calibration_obstacle == ""
     for model, config, words in (
         (trained(), {"memory_bytes": needed - 8}, f"takes {needed} bytes of RAM with this model"),
-        (trained(), {"bank_bytes": 0}, "flash has no room"),
+        (trained(), {"bank_bytes": 0}, "has no flash for"),
         (switchboard(), {}, "model cannot be calibrated"),
     ):
         with connected(model, **config) as (_, port):

@@ -133,7 +133,10 @@ def test_a_bad_channel_stops_the_motors_and_is_named(reading, fault):
     board.play(emg(1000, 0))
     assert_starts_afresh(board)
     words = describe(wire.identify(), wire.status())
-    assert (words["State"], words["Bad channels"]) == ("controlling", f"channel 3 {fault}")
+    assert (words["State"], words["Bad channels"]) == (
+        "controlling",
+        f"channel 3 {fault} since then",
+    )
 
 
 def test_rest_stops_at_once_without_a_ramp_down():
