@@ -14,6 +14,7 @@ from flexor.embedded.chips import CHIPS, Chip
 from flexor.embedded.cost.estimate import estimate
 from flexor.embedded.cost.measure import measure
 from flexor.embedded.firmware.build import build_firmware
+from flexor.embedded.firmware.emulate import serve
 from flexor.embedded.firmware.posix import PosixBoard
 from flexor.errors import FlexorError, FlexorWarning, RecipeError
 from flexor.model.sources import source_root
@@ -73,6 +74,12 @@ def test_cmake_alone_builds_a_board_for_the_chip_in_its_row(board):
     stated = (ROOT / "firmware_host/boards" / board / "board.cmake").read_text()
     cpu = re.search(r"FLEXOR_CPU ([\w-]+)", stated)[1]
     assert f"-mcpu={cpu}" in CHIPS[BOARDS[board].chip].flags
+
+
+def test_flashing_warns_of_a_slow_clock(monkeypatch):
+    monkeypatch.setitem(BOARDS, "posix", replace(BOARDS["posix"], chip="cortex-m4", mhz=0.01))
+    with serve(PosixBoard()) as port, pytest.warns(FlexorWarning, match="may not finish"):
+        flexor.flash(switchboard(), port)
 
 
 def test_the_posix_board_reports_its_row():

@@ -1,6 +1,7 @@
 """The named STM32F405 boards under Unicorn, with the pins that their makers give."""
 
 import re
+import shutil
 import struct
 from functools import cache
 
@@ -15,6 +16,7 @@ from flexor.embedded.firmware.build import build_firmware
 from flexor.embedded.link.details import parse_details
 from flexor.embedded.link.protocol import Record, Request
 from flexor.embedded.link.wiring import parse_pins
+from flexor.embedded.toolchain import run_cmake
 from flexor.errors import DeviceError
 from flexor.model.sources import source_root
 
@@ -60,6 +62,15 @@ def test_it_samples_the_pins_that_the_board_brings_out(chip, name):
     chip.run(10)
     wire.listen()
     assert np.frombuffer(wire.events[0].payload[4:], "<i2").tolist() == list(range(len(pins)))
+
+
+def test_a_copy_with_an_odd_crystal_runs_at_the_same_speed(tmp_path):
+    firmware = source_root() / "firmware_host"
+    layout = shutil.copytree(firmware / "boards/feather", tmp_path / "mine") / "layout.c"
+    layout.write_text(layout.read_text().replace("crystal_mhz = 12", "crystal_mhz = 25"))
+    run_cmake(firmware, str(tmp_path / "build"), {"FLEXOR_BOARD": str(layout.parent)})
+    chip = Stm32((tmp_path / "build/flexor.bin").read_bytes(), crystal_mhz=25, usart="USART3")
+    assert (chip.core_hz(), chip.violations) == (168_000_000, [])
 
 
 def test_with_a_dead_crystal_it_goes_on_and_says_so(image_of):
