@@ -164,6 +164,8 @@ def test_malformed_optional_sections_are_named(tag, content):
         {"moderate": [[0, 0]] * 6},
         {"moderate": [[1]] * 6},
         {"moderate": 7},
+        {"tuned_on": 7},
+        {"tuned_on": [[7]]},
     ],
     ids=lambda changes: str(changes)[:30],
 )

@@ -81,6 +81,15 @@ def test_the_shuffled_split_says_that_it_leaks_and_has_no_runs(cli, people, tmp_
     assert "leaks" in read_page(page_path.read_text()).text
 
 
+def test_a_model_is_flagged_on_the_recording_that_tuned_it(cli, people, model_path, tmp_path):
+    tuned = tmp_path / "tuned.flx"
+    cli("tune", model_path, people[1], "-o", tuned)
+    learnt, steered, other = (cli("evaluate", path, "--model", tuned).err for path in people[:3])
+    assert "was trained on this recording" in learnt
+    assert "was tuned on this recording" in steered
+    assert "flatters" not in other
+
+
 def test_a_model_is_scored_and_flagged_on_its_own_training_data(cli, people, model_path):
     own, other = (cli("evaluate", path, "--model", model_path, "--json") for path in people[:2])
     assert "flatters" in own.err

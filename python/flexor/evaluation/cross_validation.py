@@ -15,7 +15,7 @@ from flexor.model.model import Model, spec_of
 from flexor.recordings.recording import Recording
 from flexor.training.examples import folds
 from flexor.training.examples.training_set import Examples, Integers, TrainingSet, make_training_set
-from flexor.training.provenance import was_learnt
+from flexor.training.provenance import was_learnt, was_tuned_on
 from flexor.training.recipe import Recipe
 from flexor.training.train import learn
 from flexor.training.tune import examples_for
@@ -85,10 +85,10 @@ def cross_validate(
 def apply_model(model: Model, recording: Recording, trim: float | None = None) -> list[Fold]:
     """Every example of the recording as one fold."""
     training_set = examples_for(model, recording, trim)
-    if was_learnt(model, recording):
+    if (learnt := was_learnt(model, recording)) or was_tuned_on(model, recording):
         warnings.warn(
-            "The model was trained on this recording, so its score flatters it. Score it on "
-            "another, or cross-validate the recipe.",
+            f"The model was {'trained' if learnt else 'tuned'} on this recording, so its score "
+            "flatters it. Score it on another, or cross-validate the recipe.",
             FlexorWarning,
             stacklevel=2,
         )

@@ -278,6 +278,8 @@ def _decode_notes(data: bytes, movements: int) -> dict[str, Any]:
         sound = (
             0 <= quiet <= loud <= sys.float_info.max
             and isinstance(notes.get("recipe", {}), dict)
+            and isinstance(notes.get("tuned_on", []), list)
+            and all(type(each) is int for each in notes.get("tuned_on", ()))
             and all(0 < mav < 2**32 and 0 < rms < 2**32 for mav, rms in notes.get("moderate", ()))
             and all(
                 sorted(order) == [m for m in range(movements) if int(bits) >> m & 1]

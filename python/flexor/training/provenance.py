@@ -9,11 +9,11 @@ from flexor.errors import RecordingError
 from flexor.model.calibrated import calibration_of
 from flexor.model.controller import Controller
 from flexor.model.features import probe
-from flexor.model.model import Model, fingerprint, order_of, was_trained_on
+from flexor.model.model import Model, fingerprint, order_of, spec_of, was_trained_on
 from flexor.model.samples import quiet_and_loud
 from flexor.model.signal_kind import is_envelope
 from flexor.model.spec import Spec
-from flexor.movements import bits_of, split_label
+from flexor.movements import REST, bits_of, split_label
 from flexor.recordings.recording import Recording
 from flexor.training.examples.training_set import TrainingSet
 
@@ -45,6 +45,23 @@ def with_provenance(spec: Spec, training_set: TrainingSet) -> Spec:
 def was_learnt(model: Model, recording: Recording) -> bool:
     segments = (segment for segment in recording.segments if segment.label)
     return any(was_trained_on(model, recording.samples[s.start : s.stop]) for s in segments)
+
+
+def with_tuning_noted(spec: Spec, recording: Recording) -> Spec:
+    """Kept apart from what was learnt, since no weight has seen these contractions."""
+    return replace(spec, notes={**spec.notes, "tuned_on": _fingerprints(spec, recording)})
+
+
+def was_tuned_on(model: Model, recording: Recording) -> bool:
+    spec = spec_of(model)
+    seen = spec.notes.get("tuned_on", ())
+    return bool(seen) and not set(seen).isdisjoint(_fingerprints(spec, recording))
+
+
+def _fingerprints(spec: Spec, recording: Recording) -> list[int]:
+    core = probe(spec.front_end)
+    contractions = (s for s in recording.segments if s.label not in ("", REST))
+    return [fingerprint(core.to_counts(recording.samples[s.start : s.stop])) for s in contractions]
 
 
 def was_calibrated_on(model: Model, recording: Recording) -> bool:

@@ -15,7 +15,7 @@ from flexor.training import control
 from flexor.training.examples.augment import augment
 from flexor.training.examples.training_set import TrainingSet, cut_for
 from flexor.training.frontend.features import feature_set, resting_steps, with_dead_zones
-from flexor.training.provenance import was_learnt
+from flexor.training.provenance import was_learnt, with_tuning_noted
 from flexor.training.recipe import Recipe
 from flexor.training.train import Trained, learn
 from flexor.training.tuning.selection import CLEARLY_BETTER, DEAD_ZONES
@@ -52,6 +52,7 @@ def tune(model: Model, recording: Recording, **settings: Any) -> Trained:
             validation = validate(features.sound(), recipe)
         else:
             spec, validation = _with_best_dead_zones(spec, examples, recipe)
+            spec = with_tuning_noted(spec, recording)
         old = [_as_it_was(judge, spec_of(model)) for judge in validation.specs]
         if recipe.rest_gate == "mean":
             gate = control.published_gate(validation.features.windows, validation.features.bits)
