@@ -189,6 +189,18 @@ def test_from_recording_to_flashing(browser, tmp_path, model):
         flash(page, tuned, earlier=model)
 
 
+def test_ending_the_studio_leaves_a_board_to_its_wearer(browser, tmp_path, model):
+    with serve(PosixBoard()) as port:
+        flexor.flash(model, port)
+        with running_studio(tmp_path / "studio") as studio, visiting(browser, studio) as context:
+            page = open_page(context, studio)
+            go_to(page, "Flash")
+            fill(page, Port=port)
+            press(page, "Connect")
+            says(page, f"{model.checksum:08x}")
+        assert not flexor.status(port).status.details.halted
+
+
 def test_recalibrating_letting_go_and_arm_positions(browser, tmp_path, recording):
     flexor.train(recording, "td-lda", scorer="rda").save(tmp_path / "hand.flx")
     fist = SyntheticArm().take(20_000, "Close Hand")[2000:]

@@ -79,7 +79,7 @@ class Server:
         serving.start()
         while serving.is_alive() and not self._uvicorn.should_exit:
             serving.join(0.02)
-        session.stop()
+        session.stop_here()
         serving.join()
 
     def ask_to_stop(self) -> None:

@@ -74,7 +74,7 @@ class Session:
             stack.callback(self.trainer.rate, None)
             self.worker = Worker(self.notices, self._tend)
             stack.callback(self.worker.close)
-            stack.callback(self._stop_here)  # a board goes on without the studio
+            stack.callback(self.stop_here)
             self._closing = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -93,10 +93,11 @@ class Session:
 
     def stop(self) -> None:
         """The stop button. It waits for no errand."""
-        self._stop_here()
+        self.stop_here()
         self.flasher.stop()
 
-    def _stop_here(self) -> None:
+    def stop_here(self) -> None:
+        """What the PC drives or records. A board goes on without the studio."""
         self.router.stop()
         if recorder := self.source.recorder:
             recorder.ask_to_stop()
