@@ -206,6 +206,13 @@ def test_the_verdict_names_the_limit_that_binds(cli, saved, flags, binding):
     assert f"Does not fit. The limit that binds is {binding} " in ran.out
 
 
+def test_a_clock_is_no_limit_so_the_verdict_leaves_the_exit_status_alone(cli, saved):
+    """Scripts written for 0.1.0 step through clocks, and read `fits`."""
+    ran = cli("budget", saved, "--mhz", 0.01, "--json")
+    assert not ran.json["fits"]
+    assert ran.status == 0
+
+
 def test_an_estimate_needs_no_compiler_and_a_count_says_that_it_does(cli, saved, monkeypatch):
     monkeypatch.setenv("PATH", "")
     build_image.cache_clear()

@@ -45,7 +45,7 @@ def budget(
         model, measure=measure, **flags.stated(context, "target", "mhz"), **limits
     )
     show.result(found, json)
-    if (any(limits.values()) or flags.stated(context, "mhz")) and not found.fits:
+    if any(limits.values()) and not found.fits:
         raise typer.Exit(1)
 
 
