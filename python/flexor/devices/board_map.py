@@ -9,7 +9,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from flexor.devices.motors import Motor
-from flexor.embedded.link.wiring import Connection, Use, Wiring, name_key
+from flexor.embedded.link.wiring import (
+    CONNECTION,
+    HEAD,
+    START_BYTES,
+    Connection,
+    Use,
+    Wiring,
+    name_key,
+)
 from flexor.errors import DeviceError
 from flexor.settings import Check, number, of_type, share, text, validate, wanting, whole
 
@@ -18,7 +26,7 @@ Rule = tuple[Sequence[str], Mapping[str, float]]  # its names, and a number for 
 _NO_PIN, _FULL_DUTY, _GAIN_ONE = 0xFF, 65535, 1024
 _MOST_MOTORS, _MOST_PINS, _MOST_TERMS, _MOST_DEGREES = 32, 64, 1024, 655
 _KINDS = {"servo": 1, "pwm": 2, "bridge": 3, "analog": 3}
-_HEAD, _PIN, _MOTOR, _TERM = map(struct.Struct, ("<2BH6B3H", "<8s2BH", "<Bb5Bx8H", "<I2BH"))
+_MOTOR, _TERM = struct.Struct("<Bb5Bx8H"), struct.Struct("<I2BH")
 _OPENS, _CLOSES = r"\bopen|^hand$", r"\b(clos|fist|power|grasp|grip|pinch)"
 
 
@@ -132,13 +140,16 @@ def wiring_of(
     panel = _panel(board, pins)
     body = b"".join(
         [
-            _HEAD.pack(len(pins.connections), len(rows_by_id), len(terms), *panel),
-            *(_PIN.pack(c.pin.encode(), c.use, c.inverted, c.period_us) for c in pins.connections),
+            HEAD.pack(len(pins.connections), len(rows_by_id), len(terms), *panel),
+            *(
+                CONNECTION.pack(c.pin.encode(), c.use, c.inverted, c.period_us)
+                for c in pins.connections
+            ),
             *rows_by_id,
             *terms,
         ]
     )
-    start = struct.pack("<4s2I", b"FLXW", 1, 16 + len(body))
+    start = struct.pack("<4s2I", b"FLXW", 1, START_BYTES + len(body))
     checksum = zlib.crc32(start + body).to_bytes(4, "little")
     return Wiring(tuple(pins.connections), start + checksum + body)
 

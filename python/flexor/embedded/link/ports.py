@@ -65,9 +65,8 @@ def only_board_port() -> str:
         raise DeviceError(
             "No Pico with flexor's firmware is plugged in. To install it, plug the Pico in with "
             "BOOTSEL held, open the drive that appears, and run `flexor flash --hand hand.toml`. "
-            "Name any other "
-            f"board with --port, or in place of auto in firmware:auto, which a hand's map may hold "
-            f"too. Ports now: {ports}."
+            "Name any other board with --port, or in place of auto in firmware:auto, which a "
+            f"hand's map may hold too. Ports now: {ports}."
         )
     return boards[0]
 

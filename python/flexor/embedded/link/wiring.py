@@ -14,7 +14,8 @@ from flexor.words import counted
 
 PIN_LAYOUT = struct.Struct("<8s4BH")
 _SERVO_PERIOD_US = 20_000
-_AT_PIN_COUNT, _AT_FIRST_USE, _PIN_BYTES = 16, 40, 12  # in the record
+# A wiring's record: its start with the checksum, its head, and then a row for each connection.
+START_BYTES, HEAD, CONNECTION = 16, struct.Struct("<2BH6B3H"), struct.Struct("<8s2BH")
 
 
 class Can(IntFlag):
@@ -140,7 +141,9 @@ def _clashes(first: Connection, second: Connection, a: Pin, b: Pin) -> Iterator[
 
 def emg_misfit(record: bytes, channels: int) -> str:
     """With more pins than channels, nothing would say which sensors the model learnt."""
-    uses = record[_AT_FIRST_USE::_PIN_BYTES][: record[_AT_PIN_COUNT]] if record else b""
+    count = HEAD.unpack_from(record, START_BYTES)[0] if record else 0
+    rows = record[START_BYTES + HEAD.size :][: count * CONNECTION.size]
+    uses = [use for _, use, *_ in CONNECTION.iter_unpack(rows)]
     if (pins := uses.count(Use.EMG)) in (0, channels):
         return ""
     return (
